@@ -1,0 +1,75 @@
+"""The `pyomo-sed` command: its subcommands, and how errors and warnings reach the user."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from pyomo_sed import __version__
+from pyomo_sed.cli import bench, check, compare, convert, solve, study, wind
+from pyomo_sed.cli.output import note, say
+from pyomo_sed.errors import SedError, SedWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    study.study,
+    solve.solve,
+    compare.compare,
+    wind.wind,
+    convert.convert,
+    check.check,
+    bench.bench,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"pyomo-sed {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Stochastic economic dispatch: what a day will cost, how bad it can get, how sure that is.
+
+    Exit status: 0 done, 1 solver failure, 2 bad input, 3 infeasible.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line and exit with its status."""
+    # Our matrices are small, so BLAS threads only compete with each other and with --jobs.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    said: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            note(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SedWarning)
+        warnings.showwarning = show_warning
+        try:
+            app(arguments, prog_name="pyomo-sed")
+        except SedError as error:
+            note(f"error: {error}")
+            sys.exit(error.exit_status)

@@ -1,0 +1,5 @@
+"""`pyomo-sed bench`."""
+
+
+def bench() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`pyomo-sed check`."""
+
+
+def check() -> None:
+    raise NotImplementedError

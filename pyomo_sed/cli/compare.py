@@ -1,0 +1,5 @@
+"""`pyomo-sed compare`."""
+
+
+def compare() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`pyomo-sed convert`."""
+
+
+def convert() -> None:
+    raise NotImplementedError

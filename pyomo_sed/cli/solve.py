@@ -1,0 +1,5 @@
+"""`pyomo-sed solve`."""
+
+
+def solve() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`pyomo-sed study`."""
+
+
+def study() -> None:
+    raise NotImplementedError

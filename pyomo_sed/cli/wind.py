@@ -1,0 +1,5 @@
+"""`pyomo-sed wind`."""
+
+
+def wind() -> None:
+    raise NotImplementedError

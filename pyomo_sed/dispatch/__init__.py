@@ -1,0 +1,1 @@
+"""The dispatch model, solving it once or many times, and its results."""

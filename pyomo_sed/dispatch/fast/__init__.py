@@ -1,0 +1,1 @@
+"""The fast path: the Pyomo model compiled once, and solved in small pieces."""

@@ -1,0 +1,1 @@
+"""The Pyomo formulation, one small function per physical law."""

@@ -1,0 +1,1 @@
+"""What a case is: its schema, its files and its network."""

@@ -1,0 +1,1 @@
+"""From wind samples to the distribution of the cost, with its errors."""

@@ -1,0 +1,1 @@
+"""Solving many days: in this process, in several, or on a cluster."""

@@ -1,0 +1,1 @@
+"""Wind records, and the model that generates new days from them."""

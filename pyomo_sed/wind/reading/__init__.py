@@ -1,0 +1,1 @@
+"""Wind records as people save them, turned into whole days."""

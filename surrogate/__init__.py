@@ -1,0 +1,1 @@
+"""Gaussian-process emulators on GPy: arrays in, arrays out."""
