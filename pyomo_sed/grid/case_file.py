@@ -54,7 +54,7 @@ def save_case(case: Case, path: PathLike) -> None:
     given = case.model_dump(mode="json", exclude_defaults=True)
     stated = {"format", "version", "period_hours", "shedding_cost"}
     entries = [
-        f"  {_compact(key)}: {_laid_out(given[key] if key in given else value)}"
+        f"  {_compact(key)}: {_laid_out(given.get(key, value))}"
         for key, value in case
         if key in given or key in stated
     ]

@@ -185,7 +185,7 @@ class Storage(Component):
 
 
 class DcLine(Component):
-    """A controllable link: from_bus sends flow, to_bus gets flow · (1 − loss_fraction) − loss_mw."""
+    """An HVDC link: from_bus sends flow, to_bus gets flow · (1 − loss_fraction) − loss_mw."""
 
     from_bus: Id
     to_bus: Id

@@ -47,7 +47,8 @@ def _dangling_references(case: "Case") -> Iterator[str]:
         for index, part in enumerate(getattr(case, key)):
             for bus_key in bus_keys:
                 if (bus := getattr(part, bus_key)) not in buses:
-                    yield f"{place_of(key, index, part.id)}: {bus_key} {absent(bus, 'buses', buses)}"
+                    place = place_of(key, index, part.id)
+                    yield f"{place}: {bus_key} {absent(bus, 'buses', buses)}"
     for index, load in enumerate(case.loads):
         if load.profile is not None and load.profile not in case.profiles:
             place = place_of("loads", index, load.id)

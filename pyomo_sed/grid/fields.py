@@ -122,7 +122,7 @@ class Part(BaseModel):
             except ValidationError as error:
                 raise InputError(explain(error, values, type(self).__name__)) from None
 
-        # Without this mark pydantic would build nested parts through __init__, and lose their place.
+        # Unmarked, pydantic would build nested parts through __init__, and lose their place.
         __init__.__pydantic_base_init__ = True
 
     @model_validator(mode="before")

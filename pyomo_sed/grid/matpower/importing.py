@@ -1,0 +1,297 @@
+"""Turns a MATPOWER file into a one-period case with the cost of MATPOWER's own `rundcopf`."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from pyomo_sed.errors import InputError, warn
+from pyomo_sed.files import PathLike, read_text
+from pyomo_sed.grid.case_file import MAX_CASE_BYTES
+from pyomo_sed.grid.components import Branch, Bus, DcLine, Generator, Load
+from pyomo_sed.grid.matpower.columns import CONSTANTS
+from pyomo_sed.grid.matpower.rows import Row, cost_of, rows_of
+from pyomo_sed.grid.matpower.script import CaseData, read_case_data
+from pyomo_sed.grid.matpower.statements import CodeError
+from pyomo_sed.grid.messages import counted, quoted, shown
+from pyomo_sed.grid.schema import Case
+
+SHUNT_PREFIX = "shunt"
+
+_UNRATED_FROM_MW = 1e10
+_REQUIRED = {"basemva": "baseMVA", "bus": "bus", "gen": "gen", "branch": "branch"}
+_USER_TERMS = {"a": "constraints (mpc.A)", "n": "costs (mpc.N)"}
+_DC_GRID_FIELDS = {"dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc"}
+
+_Equipment = TypeVar("_Equipment", Branch, Generator, DcLine)
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A case, and sentences on what was assumed and dropped in making it."""
+
+    case: Case
+    notes: tuple[str, ...]
+
+
+def import_matpower(path: PathLike) -> Imported:
+    """The case in a `.m` or `.m.gz` file, named after the file."""
+    text = read_text(path, MAX_CASE_BYTES)
+    try:
+        return _Importer(read_case_data(text), path).imported()
+    except CodeError as error:
+        place = f"{path}: line {error.line}" if error.line else path
+        raise InputError(f"{place}: {error}") from None
+
+
+class _Importer:
+    def __init__(self, data: CaseData, path: PathLike) -> None:
+        _require_a_case(data)
+        self._data, self._path = data, path
+        self._bus_rows = _by_bus_number(rows_of(data, "bus"))
+        self._live = {
+            bus: row for bus, row in self._bus_rows.items() if row["BUS_TYPE"] != CONSTANTS["NONE"]
+        }
+        self._notes: list[str] = []
+        self._dropped: Counter[tuple[str, str]] = Counter()
+        self._unlimited_mw = _beyond_any_output_mw(data)
+
+    def imported(self) -> Imported:
+        if not self._live:
+            raise CodeError("mpc.bus has no bus that is in service")
+        branches = self._equipment("branch", ("F_BUS", "T_BUS"), "BR_STATUS", self._branch)
+        references, ties = self._references(branches)
+        self._costs = self._cost_rows("gencost", "gen")
+        self._dc_costs = self._cost_rows("dclinecost", "dcline")
+        file_name = Path(self._path).name.encode(errors="replace").decode()
+        case = Case(
+            name=Path(file_name[:-3] if file_name.lower().endswith(".gz") else file_name).stem,
+            source=f"MATPOWER file {file_name}",
+            base_mva=self._data.tables["basemva"].values.item(),
+            periods=1,
+            shedding_cost=None,
+            buses=tuple(Bus(id=bus, reference=bus in references) for bus in self._live),
+            loads=self._loads(),
+            branches=(*branches, *ties),
+            generators=self._equipment("gen", ("GEN_BUS",), "GEN_STATUS", self._generator),
+            dc_lines=self._equipment("dcline", ("F_BUS", "T_BUS"), "BR_STATUS", self._dc_line),
+        )
+        self._note_what_was_dropped()
+        return Imported(case, tuple(dict.fromkeys(self._notes)))
+
+    def _loads(self) -> tuple[Load, ...]:
+        # A shunt's conductance draws GS megawatts at the DC model's voltage of 1 per unit.
+        if any(row["GS"] for row in self._live.values()):
+            self._notes.append(f"Assumed: shunt conductances are steady loads ({SHUNT_PREFIX}BUS).")
+        return tuple(
+            row.build(Load, id=f"{prefix}{bus}", bus=bus, mw=row[column])
+            for prefix, column in (("d", "PD"), (SHUNT_PREFIX, "GS"))
+            for bus, row in self._live.items()
+            if row[column]
+        )
+
+    def _equipment(
+        self,
+        table: str,
+        bus_columns: tuple[str, ...],
+        status_column: str,
+        build: Callable[[Row, list[str], bool], _Equipment],
+    ) -> tuple[_Equipment, ...]:
+        parts = []
+        for row in rows_of(self._data, table):
+            buses = [row.bus(column) for column in bus_columns]
+            status = row[status_column]
+            in_service = status != 0 if table == "branch" else status > 0
+            for bus in buses:
+                if bus not in self._bus_rows:
+                    raise row.error(f"bus {bus} is not in mpc.bus")
+            if any(bus not in self._live for bus in buses):
+                self._dropped[table, "at an isolated bus"] += 1
+            elif table == "branch" and buses[0] == buses[1] and not row["SHIFT"]:
+                self._dropped[table, "with both ends at one bus"] += 1
+            else:
+                try:
+                    parts.append(build(row, buses, in_service))
+                except CodeError:
+                    if in_service:
+                        raise
+                    self._dropped[table, "out of service, with unusable data"] += 1
+        return tuple(parts)
+
+    def _branch(self, row: Row, buses: list[str], in_service: bool) -> Branch:
+        rating_mw, emergency_mw = _rating_mw(row["RATE_A"]), _rating_mw(row["RATE_C"])
+        lowest, highest = _angle_limits_deg(row) if self._data.version == "2" else (None, None)
+        return row.build(
+            Branch,
+            id=str(row.number),
+            from_bus=buses[0],
+            to_bus=buses[1],
+            x_pu=row["BR_X"],
+            tap=row["TAP"] or 1.0,
+            shift_deg=row["SHIFT"],
+            rating_mw=rating_mw,
+            emergency_rating_mw=emergency_mw if (emergency_mw or 0) > (rating_mw or 0) else None,
+            in_service=in_service,
+            angle_min_deg=lowest,
+            angle_max_deg=highest,
+        )
+
+    def _generator(self, row: Row, buses: list[str], online: bool) -> Generator:
+        return row.build(
+            Generator,
+            id=f"g{row.number}",
+            bus=buses[0],
+            p_min_mw=self._finite_mw(row["PMIN"]),
+            p_max_mw=self._finite_mw(row["PMAX"]),
+            cost=cost_of(self._costs[row.number - 1]),
+            online=online,
+        )
+
+    def _dc_line(self, row: Row, buses: list[str], in_service: bool) -> DcLine:
+        loss_mw, loss_fraction = row["LOSS0"], row["LOSS1"]
+        if not -1 < loss_fraction < 1:
+            raise row.error(f"LOSS1 must be a fraction of the flow, not {shown(loss_fraction)}")
+        # MATPOWER applies a negative limit at the "to" end; ours are both at the "from" end.
+        lowest_mw, highest_mw = (
+            self._finite_mw(limit if limit >= 0 else (limit + loss_mw) / (1 - loss_fraction))
+            for limit in (row["PMIN"], row["PMAX"])
+        )
+        return row.build(
+            DcLine,
+            id=f"dc{row.number}",
+            from_bus=buses[0],
+            to_bus=buses[1],
+            p_min_mw=lowest_mw,
+            p_max_mw=highest_mw,
+            loss_mw=loss_mw,
+            loss_fraction=loss_fraction,
+            cost=cost_of(self._dc_costs[row.number - 1]) if self._dc_costs else None,
+            in_service=in_service,
+        )
+
+    def _finite_mw(self, limit_mw: float) -> float:
+        if abs(limit_mw) < _UNRATED_FROM_MW:
+            return limit_mw
+        self._notes.append(f"Assumed: an infinite power limit is {self._unlimited_mw:,.0f} MW.")
+        return math.copysign(self._unlimited_mw, limit_mw)
+
+    def _cost_rows(self, table: str, of_table: str) -> list[Row]:
+        rows, needed = list(rows_of(self._data, table)), len(list(rows_of(self._data, of_table)))
+        if table == "gencost" and rows and len(rows) == 2 * needed:
+            self._notes.append("Dropped: the costs of reactive power.")
+        elif rows and len(rows) != needed:
+            cause = f"mpc.{table} has {counted(len(rows), 'row')}, but mpc.{of_table} has {needed}"
+            raise CodeError(cause, rows[0].line)
+        return rows[:needed]
+
+    def _references(self, branches: Iterable[Branch]) -> tuple[set[str], list[Branch]]:
+        """One reference bus an island, and branches that hold the angles of any further ones."""
+        marked = [bus for bus, row in self._live.items() if row["BUS_TYPE"] == CONSTANTS["REF"]]
+        first_of = _first_in_island(marked, branches)
+        ties = []
+        for bus, first in first_of.items():
+            if bus != first:
+                warn(
+                    f"{self._path}: buses {first} and {bus} are both reference buses of one "
+                    "island, so the angle between them is fixed, as in MATPOWER"
+                )
+                # Held at its own phase shift, a branch fixes an angle and carries nothing.
+                apart_deg = self._live[first]["VA"] - self._live[bus]["VA"]
+                held = dict.fromkeys(("shift_deg", "angle_min_deg", "angle_max_deg"), apart_deg)
+                ends = {"from_bus": first, "to_bus": bus}
+                ties.append(self._live[bus].build(Branch, id=f"ref{bus}", x_pu=1, **ends, **held))
+        return set(first_of.values()), ties
+
+    def _note_what_was_dropped(self) -> None:
+        if isolated := [row for bus, row in self._bus_rows.items() if bus not in self._live]:
+            buses = counted(len(isolated), "isolated bus", "isolated buses")
+            load_mw = sum(row["PD"] for row in isolated)
+            self._notes.append(f"Dropped: {buses} (type 4), with {load_mw:,.6g} MW of load.")
+        for (table, reason), count in self._dropped.items():
+            self._notes.append(f"Dropped: {counted(count, 'row')} of mpc.{table} {reason}.")
+        if self._data.version == "1":
+            self._notes.append("Dropped: any angle limits, since version 1 files have none.")
+        if self._data.others:
+            self._notes.append(f"Dropped: the fields {', '.join(self._data.others)}.")
+        self._notes.append(
+            "Dropped, as in a DC optimal power flow: resistance, reactive power, voltages, "
+            "start-up costs and the ramp columns."
+        )
+        if dc_grid := sorted(_DC_GRID_FIELDS & self._data.others.keys()):
+            warn(
+                f"{self._path}: the DC grid ({', '.join(dc_grid)}) is left out, as in MATPOWER; "
+                "describe its links in mpc.dcline to include them"
+            )
+
+
+def _require_a_case(data: CaseData) -> None:
+    for name, spelling in _REQUIRED.items():
+        if name not in data.tables:
+            raise CodeError(f"not a complete MATPOWER case: it has no mpc.{spelling}")
+    if data.version not in ("1", "2"):
+        raise CodeError(f"mpc.version is {quoted(data.version)}, but this release reads version 2")
+    base = data.tables["basemva"]
+    if base.values.size != 1 or not 0 < base.values.item() < _UNRATED_FROM_MW:
+        raise CodeError("mpc.baseMVA must be one positive number", next(iter(base.lines), None))
+    if "gencost" not in data.tables or not data.tables["gencost"].values.size:
+        raise CodeError("it has no mpc.gencost, and a dispatch needs the generators' costs")
+    for name, terms in _USER_TERMS.items():
+        if name in data.others:
+            cause = f"user-defined {terms} are not read; remove them, and add them with customize="
+            raise CodeError(cause, data.others[name])
+
+
+def _by_bus_number(rows: Iterable[Row]) -> dict[str, Row]:
+    by_number: dict[str, Row] = {}
+    for row in rows:
+        first = by_number.setdefault(row.bus("BUS_I"), row)
+        if first is not row:
+            raise row.error(f"bus {row.bus('BUS_I')} is already on line {first.line}")
+        if row["BUS_TYPE"] not in (1, 2, 3, 4):
+            raise row.error(f"BUS_TYPE must be 1, 2, 3 or 4, not {shown(row['BUS_TYPE'])}")
+    return by_number
+
+
+def _rating_mw(rating: float) -> float | None:
+    return rating if rating != 0 and rating < _UNRATED_FROM_MW else None
+
+
+def _angle_limits_deg(row: Row) -> tuple[float | None, float | None]:
+    """The rules of MATPOWER's makeAang. A single zero is a real limit; two are none."""
+    lowest, highest = row["ANGMIN"], row["ANGMAX"]
+    if lowest == highest == 0 or (lowest <= -360 and highest >= 360):
+        return None, None
+    return None if lowest < -360 else lowest, None if highest > 360 else highest
+
+
+def _beyond_any_output_mw(data: CaseData) -> float:
+    """A power of ten that is at least ten times all the loads and finite limits together."""
+    sizes_mw = [abs(row[column]) for row in rows_of(data, "bus") for column in ("PD", "GS")]
+    sizes_mw += [
+        abs(limit)
+        for row in rows_of(data, "gen")
+        for limit in row.values[CONSTANTS["PMAX"] - 1 : CONSTANTS["PMIN"]]
+    ]
+    total_mw = sum(size for size in sizes_mw if size < _UNRATED_FROM_MW)
+    return 10.0 ** math.ceil(math.log10(10 * max(total_mw, 100)))
+
+
+def _first_in_island(buses: list[str], branches: Iterable[Branch]) -> dict[str, str]:
+    """For each of the buses, the first of them that is in its island."""
+    if len(buses) < 2:
+        return {bus: bus for bus in buses}
+    neighbours: dict[str, list[str]] = {}
+    for branch in branches:
+        if branch.in_service:
+            neighbours.setdefault(branch.from_bus, []).append(branch.to_bus)
+            neighbours.setdefault(branch.to_bus, []).append(branch.from_bus)
+    reached_from: dict[str, str] = {}
+    for first in buses:
+        waiting = [first]
+        while waiting:
+            if (bus := waiting.pop()) not in reached_from:
+                reached_from[bus] = first
+                waiting += neighbours.get(bus, [])
+    return {bus: reached_from[bus] for bus in buses}
