@@ -1,5 +1,78 @@
-"""`pyomo-sed solve`."""
+"""`pyomo-sed solve`: one day's dispatch."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pyomo_sed.cli.options import CaseArgument, JsonOption, OutOption
+from pyomo_sed.cli.output import note, say, say_json, say_table
+
+if TYPE_CHECKING:
+    from pyomo_sed.dispatch.result import Dispatch
+
+_LINES_SHOWN = 5
 
 
-def solve() -> None:
-    raise NotImplementedError
+def solve(
+    case: CaseArgument,
+    solver: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="highs, one of its methods (highs-hipo, highs-simplex, highs-ipx, highs-qpasm), "
+            "or any solver that Pyomo drives, such as glpk or cbc.",
+        ),
+    ] = "highs",
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Dispatch one day for the wind farms' forecasts."""
+    import pyomo_sed as sed
+
+    dispatch = sed.solve(sed.load_case(case), solver=solver)
+    if as_json:
+        say_json(dispatch.to_dict())
+    else:
+        _say_dispatch(dispatch)
+    if out is not None:
+        from pyomo_sed.report.dispatch_page import write_dispatch
+
+        write_dispatch(dispatch, out)
+        note(f"wrote {out / 'report.html'}")
+
+
+def _say_dispatch(dispatch: "Dispatch") -> None:
+    case, prices = dispatch.case, dispatch.prices
+    energy_mwh = case.period_hours * dispatch.generation_mw.to_numpy().sum()
+    rows = [["cost", f"{dispatch.cost:,.2f}", "$"], ["generation", f"{energy_mwh:,.1f}", "MWh"]]
+    if case.wind_farms:
+        wind_mwh = case.period_hours * dispatch.wind_used_mw.to_numpy().sum()
+        rows.append(["wind used", f"{wind_mwh:,.1f}", "MWh"])
+        rows.append(["wind curtailed", f"{dispatch.curtailed_mwh:,.1f}", "MWh"])
+    rows.append(["load shed", f"{dispatch.shed_mwh:,.1f}", "MWh"])
+    if case.reserves:
+        short_mwh = case.period_hours * dispatch.reserve_shortfall_mw.to_numpy().sum()
+        rows.append(["reserve shortfall", f"{short_mwh:,.1f}", "MWh"])
+    if dispatch.emissions_t:
+        rows.append(["emissions", f"{dispatch.emissions_t:,.1f}", "t"])
+    if prices is not None:
+        low, high = prices.to_numpy().min(), prices.to_numpy().max()
+        rows.append(["prices", f"{low:z,.2f} to {high:z,.2f}", "$/MWh"])
+    say(f"{case.name}: {case.summary()}")
+    say("Optimal dispatch")
+    say_table(rows, "<><")
+    if prices is not None:
+        _say_binding_lines(dispatch)
+
+
+def _say_binding_lines(dispatch: "Dispatch") -> None:
+    shadow, rent = dispatch.line_shadow_prices, dispatch.congestion_rent.sum()
+    binding = rent[shadow.max() > 0].sort_values(ascending=False)
+    if binding.empty:
+        return
+    say(f"Binding lines ({min(len(binding), _LINES_SHOWN)} of {len(binding)}, by rent)")
+    rows = [
+        [line, str((shadow[line] > 0).sum()), f"{shadow[line].max():,.2f}", f"{earned:,.0f}"]
+        for line, earned in binding.head(_LINES_SHOWN).items()
+    ]
+    say_table([["branch", "periods", "top shadow price, $/MWh", "rent, $"], *rows], "<>>>")

@@ -1,0 +1,71 @@
+"""Names the constraints that stand in the way when no simple cause explains an infeasible day."""
+
+import dataclasses
+
+import numpy as np
+
+from pyomo_sed.dispatch.fast.compiled import Compiled
+from pyomo_sed.dispatch.fast.part import Day, part_problem, stretchable
+from pyomo_sed.dispatch.fast.structure import Structure
+from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError, optimise
+from pyomo_sed.dispatch.program import Label
+from pyomo_sed.errors import SolverError
+
+_SHOWN = 3
+_UNEXPLAINED = "no feasible dispatch: the constraints contradict each other"
+# Laws of physics are the last to be blamed.
+_LAWS = {"power_balance", "flow_law", "storage_balance", "segment_sums", "flow", "angle"}
+_WORDS = {
+    "line_limits": 'the limit of branch "{}" in period {}',
+    "security_limits": 'the limit of branch "{}" after losing "{}" in period {}',
+    "ramp_limits": 'the ramp limit of "{}" in period {}',
+    "reserve_requirements": 'reserve "{}" in period {}',
+    "reserve_headroom": 'the {} headroom of "{}" in period {}',
+    "storage_balance": 'the energy balance of "{}" in period {}',
+    "power_balance": 'the power balance at bus "{}" in period {}',
+    "emission_limit": "the emission cap",
+}
+
+
+def conflict(compiled: Compiled, structure: Structure, day: Day) -> str:
+    """The rows that the least total violation of the day's working rows must break."""
+    program = compiled.program
+    if len(crossed := np.flatnonzero(day.lower > day.upper)):
+        j = crossed[0]
+        return (
+            f"no feasible dispatch: {program.columns[j]} must be at least {day.lower[j]:,.6g} "
+            f"and at most {day.upper[j]:,.6g}"
+        )
+    rows = day.lower_side | day.upper_side | (structure.general & ~structure.has_columns)
+    day.lower_side, day.upper_side = rows, rows
+    problem = part_problem(compiled, structure, day, rows, day.lower < day.upper, day.line_rows)
+    labels = [program.rows[i] for i in np.flatnonzero(rows)] + _line_labels(compiled, day)
+    free = 0 * problem.linear
+    problem = dataclasses.replace(problem, linear=free, curvature=free, coupling=None, offset=0)
+    weights = np.array([1e3 if label.component in _LAWS else 1.0 for label in labels])
+    problem, stretched_rows = stretchable(problem, weights > 0, weights)
+    try:
+        misses = optimise(problem).x[len(free) :]
+    except (NoSolutionError, SolverError):
+        return _UNEXPLAINED
+    worst = [k for k in np.argsort(-misses, kind="stable") if misses[k] > FEASIBILITY]
+    if not worst:
+        return _UNEXPLAINED
+    named = [f"{_in_words(labels[stretched_rows[k]])} by {misses[k]:,.6g}" for k in worst[:_SHOWN]]
+    more = f", and {len(worst) - _SHOWN} more" if len(worst) > _SHOWN else ""
+    return f"no feasible dispatch: the nearest one misses {', '.join(named)}{more}"
+
+
+def _line_labels(compiled: Compiled, day: Day) -> list[Label]:
+    ids = [branch.id for branch in compiled.lines.network.branches] if compiled.lines else []
+    return [
+        Label("line_limits", (ids[branch], period))
+        if lost < 0
+        else Label("security_limits", (ids[branch], ids[lost], period))
+        for period, branch, lost in day.line_rows[["period", "branch", "lost"]].tolist()
+    ]
+
+
+def _in_words(label: Label) -> str:
+    words = _WORDS.get(label.component, "")
+    return words.format(*label.key) if words and words.count("{}") == len(label.key) else str(label)

@@ -1,0 +1,113 @@
+"""Solves a compiled case for one wind after another. It needs neither Pyomo nor pandas."""
+
+import contextlib
+import dataclasses
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_sed.dispatch.fast.compiled import Compiled
+from pyomo_sed.dispatch.fast.conflict import conflict
+from pyomo_sed.dispatch.fast.part import Day, StuckError
+from pyomo_sed.dispatch.fast.screening import Screener
+from pyomo_sed.dispatch.infeasibility import simple_cause
+from pyomo_sed.dispatch.readout import NetworkAnswer, Readout, cycling
+from pyomo_sed.dispatch.result import Dispatch
+from pyomo_sed.errors import InfeasibleError, SolverError
+from pyomo_sed.grid.network import Floats, Network
+from pyomo_sed.grid.schema import Case
+
+_TIDYING_ROOM = 2e-7
+
+
+class Engine:
+    """With `guided`, one day at half of the farms' capacity is solved first, to guess the rest."""
+
+    def __init__(self, case: Case, compiled: Compiled, *, guided: bool) -> None:
+        self.case, self.compiled, self._guided = case, compiled, guided
+        self.network = Network(case) if compiled.lines is None else compiled.lines.network
+        self._screener = Screener(compiled)
+        self._readout = Readout(case, self.network, compiled.program)
+
+    def solve(self, wind_mw: Floats) -> Dispatch:
+        try:
+            day = self._solved_day(wind_mw)
+        except StuckError as stuck:
+            cause = simple_cause(self.case, wind_mw, self.network)
+            cause = cause or conflict(self.compiled, self._screener.structure, stuck.day)
+            raise InfeasibleError(f"{self.case.name}: {cause}") from None
+        cost = self.compiled.program.objective(day.x)
+        solution, gradient = self._screener.solution(day)
+
+        def read(primal: Day) -> Dispatch:
+            answer = dataclasses.replace(solution, x=primal.x)
+            if self.compiled.lines is None:
+                grid = self._readout.from_angles(answer)
+            else:
+                grid = self._network_answer(day, primal.flows_mw)
+            return self._readout.dispatch(cost, answer, grid, gradient)
+
+        dispatch = read(day)
+        if self.case.storage and len(cycling(dispatch)):
+            with contextlib.suppress(StuckError, SolverError):
+                return read(self._without_needless_cycling(day))
+        return dispatch
+
+    def _solved_day(self, wind_mw: Floats) -> Day:
+        bounds = self._screener.structure.bound_rows.column_bounds(wind_mw)
+        try:
+            return self._screener.solve(*bounds, guide=self._guide)
+        except SolverError:
+            return self._screener.solve(*bounds, hold_columns=False)
+
+    @cached_property
+    def _guide(self) -> Day | None:
+        if (
+            not self._guided
+            or self.compiled.lines is None
+            or self.compiled.program.integer is not None
+        ):
+            return None
+        half_mw = [[farm.capacity_mw / 2 for farm in self.case.wind_farms]] * self.case.periods
+        bounds = self._screener.structure.bound_rows.column_bounds(np.array(half_mw))
+        try:
+            return self._screener.solve(*bounds)
+        except (StuckError, SolverError):
+            return None
+
+    def _network_answer(self, day: Day, flows_mw: Floats) -> NetworkAnswer:
+        compiled, rows = self.compiled, day.line_rows
+        assert compiled.lines is not None
+        by_island = day.duals[compiled.balance_rows].reshape(self.case.periods, -1)
+        links = (*compiled.link_states, day.duals[compiled.link_rows])
+        bus_duals = by_island[:, self.network.island] + compiled.lines.congestion(rows, links)
+        limits: list[Any] = [rows[name] for name in ("period", "branch", "dual", "limit_mw")]
+        return NetworkAnswer(flows_mw, bus_duals, *limits)
+
+    def _without_needless_cycling(self, day: Day) -> Day:
+        """Of the equally cheap dispatches, one that moves the least energy through storage.
+
+        Where losses cost nothing, charging and discharging at once is as good as not doing so.
+        """
+        program = self.compiled.program
+        priced = (program.linear != 0) | (program.hessian().getnnz(axis=0) > 0)
+        if program.integer is not None:
+            priced |= program.integer
+        room = np.where((day.x > day.lower) & (day.x < day.upper), _TIDYING_ROOM, 0)
+        lower, upper = (
+            np.where(priced, day.x - room, day.lower),
+            np.where(priced, day.x + room, day.upper),
+        )
+        return self._cycling_screener.solve(lower, upper, hold_columns=False)
+
+    @cached_property
+    def _cycling_screener(self) -> Screener:
+        program = self.compiled.program
+        throughput = np.zeros(len(program.linear))
+        for table in ("charge_mw", "discharge_mw"):
+            throughput[self._readout.columns[table][1]] = 1
+        program = dataclasses.replace(
+            program, linear=throughput, curvature=0 * throughput, coupling=None, integer=None
+        )
+        return Screener(dataclasses.replace(self.compiled, program=program))

@@ -1,0 +1,164 @@
+"""The network on the fast path: a PTDF row for a line limit, made once a dispatch needs it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_sed.dispatch.outages import Outages
+from pyomo_sed.dispatch.program import Flags, Sparse
+from pyomo_sed.grid.network import Floats, Ints, Network
+
+# One side of one branch's limit in one period: side · (flow + factor · lost flow) ≤ side · limit.
+# The intact grid's limits have `lost` = −1 and a factor of 0.
+LINE_ROW = np.dtype(
+    [
+        ("period", np.intp),
+        ("branch", np.intp),
+        ("lost", np.intp),
+        ("side", np.intp),
+        ("factor", float),
+        ("limit_mw", float),
+        ("dual", float),
+    ]
+)
+LineRows = np.ndarray[tuple[int, ...], np.dtype[np.void]]
+_KEPT_PTDF_ENTRIES = 25_000_000
+_CHECKED_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Non-zeros of a matrix, in the order of their rows."""
+
+    row: Ints
+    column: Ints
+    value: Floats
+
+
+class Lines:
+    """Flows and line rows for injections that are `matrix @ x + constant_mw`, by period and bus."""
+
+    def __init__(
+        self, network: Network, outages: Outages, matrix: Sparse, constant_mw: Floats
+    ) -> None:
+        self.network, self._outages = network, outages
+        self.matrix, self._transposed = matrix, matrix.T.tocsr()
+        self.constant_mw = constant_mw
+        self.periods, buses = constant_mw.shape
+        entries = matrix.tocoo()
+        self._period, self._bus = np.divmod(entries.row.astype(np.intp), buses)
+        self._column, self._value = entries.col.astype(np.intp), entries.data
+        self._branches = len(network.branches)
+        self._made = self._nothing_made = np.full(self._branches, -1), np.zeros((0, buses))
+
+    def stays_in_period(self, column_period: Ints) -> bool:
+        """Whether each period's injections hold only that period's columns."""
+        return bool((column_period[self._column] == self._period).all())
+
+    def flows_mw(self, x: Floats) -> Floats:
+        injection_mw = (self.matrix @ x).reshape(self.constant_mw.shape) + self.constant_mw
+        return self.network.power_flow(injection_mw)[:, : self._branches]
+
+    def congestion(self, rows: LineRows, links: tuple[Ints, Ints, Floats] | None = None) -> Floats:
+        """Periods × buses: what the rows' duals add to each bus's price.
+
+        `links` are more duals, each after its period and its flow or angle.
+        """
+        weights = np.zeros((self.periods, self._branches + self.constant_mw.shape[1]))
+        np.add.at(weights, (rows["period"], rows["branch"]), rows["dual"])
+        np.add.at(weights, (rows["period"], rows["lost"]), rows["dual"] * rows["factor"])
+        if links is not None:
+            weights[links[:2]] += links[2]
+        return self.network.sensitivity(weights)
+
+    def by_column(self, bus_prices: Floats) -> Floats:
+        """What each column earns at the given prices."""
+        return np.asarray(self._transposed @ bus_prices.ravel())
+
+    def entries(self, rows: LineRows, columns: Flags) -> Entries:
+        """The rows' coefficients on the chosen columns."""
+        chosen = np.flatnonzero(columns[self._column])
+        starts = np.searchsorted(self._period[chosen], np.arange(self.periods + 1))
+        lengths = np.diff(starts)[rows["period"]]
+        row = np.repeat(np.arange(len(rows)), lengths)
+        skipped = starts[rows["period"]] - (np.cumsum(lengths) - lengths)
+        entry = chosen[np.arange(len(row)) + skipped[row]]
+        lost = np.where(rows["lost"] < 0, rows["branch"], rows["lost"])
+        slot, ptdf = self._ptdf_rows(np.concatenate([rows["branch"], lost]))
+        bus = self._bus[entry]
+        share = ptdf[slot[rows["branch"]][row], bus]
+        if rows["factor"].any():
+            share += rows["factor"][row] * ptdf[slot[lost][row], bus]
+        kept = abs(share) > 1e-11
+        return Entries(row[kept], self._column[entry[kept]], (share * self._value[entry])[kept])
+
+    def reached(self, flows_mw: Floats, margin: Floats) -> tuple[LineRows, Floats]:
+        """The limits that flows pass or come near, and by what share of its range each is passed.
+
+        `margin` is a share of the range for each period. Of the outages that load a branch, only
+        the worst in each period counts.
+        """
+        low, high = self.network.flow_min_mw, self.network.flow_max_mw
+        span = np.where(np.isfinite(high - low), np.maximum(high - low, 1e-3), 100.0)
+        found, shares = [], []
+        for side, limit in ((1, high), (-1, low)):
+            excess = side * (flows_mw - limit) / span
+            period, branch = np.nonzero(excess > -margin[:, None])
+            found.append(_line_rows(period, branch, -1, side, 0.0, limit[branch]))
+            shares.append(excess[period, branch])
+        if len(self._outages.lost):
+            rows, excess = self._reached_after_outages(flows_mw, margin)
+            found.append(rows)
+            shares.append(excess)
+        return np.concatenate(found), np.concatenate(shares)
+
+    def _reached_after_outages(self, flows_mw: Floats, margin: Floats) -> tuple[LineRows, Floats]:
+        rating_mw, peak_mw = self._outages.rating_mw, abs(flows_mw).max(axis=0)
+        found, shares = [np.zeros(0, LINE_ROW)], [np.zeros(0)]
+        for lost, factors in self._outages.factor_blocks():
+            # Most pairs stay safe even if both branches peak together.
+            room_mw = rating_mw * (1 - 2 * margin.max()) - peak_mw
+            pairs = np.argwhere(abs(factors) * peak_mw[lost, None] > room_mw)
+            step = _CHECKED_AT_ONCE // self.periods + 1
+            for start in range(0, len(pairs), step):
+                which, branch = pairs[start : start + step].T
+                factor = factors[which, branch]
+                after_mw = flows_mw[:, branch] + factor * flows_mw[:, lost[which]]
+                excess = (abs(after_mw) / rating_mw[branch] - 1) / 2
+                period, pair = np.nonzero(excess > -margin[:, None])
+                side = np.where(after_mw[period, pair] > 0, 1, -1)
+                limit_mw = side * rating_mw[branch[pair]]
+                out = lost[which[pair]]
+                found.append(_line_rows(period, branch[pair], out, side, factor[pair], limit_mw))
+                shares.append(excess[period, pair])
+        return np.concatenate(found), np.concatenate(shares)
+
+    def _ptdf_rows(self, branches: Ints) -> tuple[Ints, Floats]:
+        """Each branch's place among the rows made so far, and those rows, these included."""
+        slot, ptdf = self._made
+        if (slot[branches] >= 0).all():
+            return slot, ptdf
+        if ptdf.size > _KEPT_PTDF_ENTRIES:
+            slot, ptdf = self._nothing_made
+        missing, slot = np.unique(branches[slot[branches] < 0]), slot.copy()
+        width = self._branches + ptdf.shape[1]
+        # One at a time, so that a row's last digits do not depend on what was made beside it.
+        made = [self.network.sensitivity(np.eye(1, width, branch)) for branch in missing]
+        slot[missing] = len(ptdf) + np.arange(len(missing))
+        # Replaced in one step, because Dask's threads share this object.
+        self._made = both = slot, np.vstack([ptdf, *made])
+        return both
+
+
+def row_flows_mw(rows: LineRows, flows_mw: Floats) -> Floats:
+    """The flow that each row limits."""
+    period = rows["period"]
+    lost_mw = rows["factor"] * flows_mw[period, rows["lost"]]
+    return np.asarray(flows_mw[period, rows["branch"]] + lost_mw)
+
+
+def _line_rows(period: Ints, *others: Ints | Floats | float) -> LineRows:
+    rows = np.zeros(len(period), LINE_ROW)
+    for name, values in zip(LINE_ROW.names or (), (period, *others), strict=False):
+        rows[name] = values
+    return rows

@@ -1,0 +1,123 @@
+"""One call to HiGHS by one named route, with its traps taken care of."""
+
+import contextlib
+import functools
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_sed.dispatch.program import Problem, Solution
+
+_HIPO = {"solver": "hipo", "ipm_iteration_limit": 200, "ipm_optimality_tolerance": 1e-9}
+ROUTES: dict[str, dict[str, Any]] = {
+    # On a screened problem, HiPO's search for the best ordering costs more than it saves.
+    "hipo-small": _HIPO
+    | {
+        "hipo_ordering": "amd",
+        "hipo_system": "normaleq",
+        "presolve": "off",
+        "run_crossover": "off",
+    },
+    "hipo": _HIPO,
+    "hipo-augmented": _HIPO | {"hipo_system": "augmented", "ipm_optimality_tolerance": 1e-8},
+    "ipx": {"solver": "ipx"},
+    "simplex": {"solver": "simplex"},
+    "simplex-small": {"solver": "simplex", "presolve": "off"},
+    "qpasm": {"solver": "qpasm", "qp_iteration_limit": 20_000, "qp_regularization_value": 1e-11},
+    "mip": {"mip_rel_gap": 1e-8, "mip_abs_gap": 1e-8, "mip_feasibility_tolerance": 1e-8},
+}
+_ROW_WISE, _TRIANGULAR, _MINIMISE = 2, 1, 1
+_banner_lock = threading.Lock()
+
+
+class NotOptimalError(Exception):
+    """HiGHS ended without a proven optimum; `status` is its word for how."""
+
+    def __init__(self, status: str) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+def run(problem: Problem, route: str, time_limit_s: float = np.inf) -> Solution:
+    """The optimum, or `NotOptimalError`."""
+    if route.startswith("hipo"):
+        with _banner_lock:
+            _print_banner_to_nowhere()
+    return _run(problem, ROUTES[route] | {"time_limit": time_limit_s})
+
+
+def _run(problem: Problem, options: dict[str, Any]) -> Solution:
+    # A new instance each time, because HiGHS's clock and basis carry over between solves.
+    highs = highspy._core._Highs()
+    for name, value in ({"output_flag": False, "threads": 1} | options).items():
+        highs.setOptionValue(name, value)
+    if _pass_model(highs, problem) == highspy.HighsStatus.kError:
+        raise NotOptimalError("Model error")
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        # Someone else started HiGHS with more threads, and their number cannot change.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    status = highs.getModelStatus()
+    if status != highspy.HighsModelStatus.kOptimal:
+        raise NotOptimalError(highs.modelStatusToString(status))
+    found = highs.getSolution()
+    duals = np.array(found.row_dual) if problem.integer is None else None
+    return Solution(np.array(found.col_value), duals)
+
+
+def _pass_model(highs: Any, problem: Problem) -> Any:
+    count, matrix = len(problem.linear), problem.matrix
+    if problem.coupling is None:
+        curved = problem.curvature != 0
+        starts = np.concatenate([[0], np.cumsum(curved)])
+        indices, values = np.flatnonzero(curved), problem.curvature[curved]
+    else:
+        lower_half = sp.tril(problem.hessian(), format="csc")
+        starts, indices, values = lower_half.indptr, lower_half.indices, lower_half.data
+    integer = np.zeros(count, np.int32) if problem.integer is None else problem.integer
+    return highs.passModel(
+        *(count, len(problem.row_lower), matrix.nnz, len(values)),
+        *(_ROW_WISE, _TRIANGULAR, _MINIMISE, problem.offset),
+        *(problem.linear, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
+        *(matrix.indptr, matrix.indices, matrix.data, starts, indices, values, integer),
+    )
+
+
+@functools.cache
+def _print_banner_to_nowhere() -> None:
+    """HiPO prints a banner on its first run in a process, whatever `output_flag` says."""
+    two = np.ones(2)
+    tiny = Problem(
+        linear=two,
+        curvature=two,
+        lower=0 * two,
+        upper=2 * two,
+        matrix=sp.csr_matrix([[1.0, 1.0], [1.0, -1.0]]),
+        row_lower=np.array([1.0, 0.0]),
+        row_upper=two,
+    )
+    with _standard_output_closed(), contextlib.suppress(NotOptimalError):
+        _run(tiny, ROUTES["hipo"])
+
+
+@contextlib.contextmanager
+def _standard_output_closed() -> Iterator[None]:
+    if sys.__stdout__ is None:
+        yield
+        return
+    sys.__stdout__.flush()
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -1,0 +1,81 @@
+"""Solves a problem by the best HiGHS route for its kind, and by others when that one fails."""
+
+import dataclasses
+
+import numpy as np
+
+from pyomo_sed.dispatch import highs
+from pyomo_sed.dispatch.highs import NotOptimalError
+from pyomo_sed.dispatch.program import Problem, Solution
+from pyomo_sed.dispatch.tangents import solve_by_tangents
+from pyomo_sed.errors import SolverError
+
+FEASIBILITY = 1e-6
+_SIMPLEX_ENTRIES = 30_000
+_ACTIVE_SET_COLUMNS = 400
+
+
+class NoSolutionError(Exception):
+    """HiGHS has shown that the problem is infeasible."""
+
+
+def optimise(problem: Problem, *, screened: bool = False) -> Solution:
+    """The optimum. A `screened` problem has few, dense rows and needs no presolve."""
+    if (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any():
+        raise NoSolutionError
+    if not len(problem.linear):
+        nothing = Solution(np.zeros(0), np.zeros(len(problem.row_lower)))
+        if not _is_feasible(problem, nothing):
+            raise NoSolutionError
+        return nothing
+    failures: list[str] = []
+    for route in _routes(problem, screened):
+        try:
+            if route == "tangents":
+                solution = solve_by_tangents(problem, optimise)
+            else:
+                solution = highs.run(problem, route)
+            if _is_feasible(problem, solution):
+                return solution
+            failures.append(f"{route}: inaccurate")
+        except NotOptimalError as failure:
+            failures.append(f"{route}: {failure.status.lower()}")
+        if len(failures) == 1 and is_infeasible(problem):
+            raise NoSolutionError
+    if any("unbounded" in failure for failure in failures):
+        raise SolverError("the cost has no lower limit: a variable that lowers it needs a bound")
+    raise SolverError(f"HiGHS found no optimum by any route ({'; '.join(failures)})")
+
+
+def is_infeasible(problem: Problem) -> bool:
+    """Whether HiGHS proves, with the objective left out, that no point meets the rows."""
+    free = 0 * problem.linear
+    rows_only = dataclasses.replace(problem, linear=free, curvature=free, coupling=None)
+    for route in ("simplex", "ipx") if problem.integer is None else ("mip",):
+        try:
+            highs.run(rows_only, route)
+            return False
+        except NotOptimalError as failure:
+            if "infeasible" in failure.status.lower():
+                return True
+    return False
+
+
+def _routes(problem: Problem, screened: bool) -> list[str]:
+    if problem.integer is not None:
+        return ["tangents" if problem.is_quadratic else "mip"]
+    first = ["hipo-small"] if screened else []
+    if problem.is_quadratic:
+        exact = ["qpasm"] if len(problem.linear) <= _ACTIVE_SET_COLUMNS else []
+        return [*first, "hipo", "hipo-augmented", *exact, "tangents"]
+    if problem.matrix.nnz <= _SIMPLEX_ENTRIES:
+        return ["simplex-small" if screened else "simplex", "hipo", "ipx"]
+    return [*first, "hipo", "simplex", "ipx"]
+
+
+def _is_feasible(problem: Problem, solution: Solution) -> bool:
+    """An optimum of the scaled problem can miss the real rows; NaN fails here too."""
+    activity = problem.matrix @ solution.x
+    slack = 10 * FEASIBILITY + 1e-9 * abs(activity)
+    rows = (activity >= problem.row_lower - slack) & (activity <= problem.row_upper + slack)
+    return bool(rows.all() and np.isfinite(solution.x).all())

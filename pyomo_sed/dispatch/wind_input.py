@@ -1,0 +1,47 @@
+"""The wind on offer in a solve, as periods × farms in MW."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyomo_sed.errors import InputError, warn
+from pyomo_sed.grid.network import Floats
+from pyomo_sed.grid.schema import Case
+
+_ROUNDING_MW = 1e-6
+
+
+def forecast_mw(case: Case, *, quietly: bool = False) -> Floats:
+    """The farms' forecasts. A farm without one offers nothing, with a warning."""
+    missing = [f'"{farm.id}"' for farm in case.wind_farms if farm.forecast_mw is None]
+    if missing and not quietly:
+        warn(f"{case.name}: no forecast_mw, and so no wind, at farm {', '.join(missing)}")
+    columns = [farm.forecast_mw or (0.0,) * case.periods for farm in case.wind_farms]
+    return np.array(columns, float).reshape(-1, case.periods).T
+
+
+def checked_wind_mw(case: Case, wind_mw: ArrayLike) -> Floats:
+    """A copy of the caller's wind. A table whose columns are named is read by those names."""
+    farms = [farm.id for farm in case.wind_farms]
+    names = list(getattr(wind_mw, "columns", ()))
+    try:
+        wind = np.array(wind_mw, float)
+    except (TypeError, ValueError):
+        raise InputError("wind_mw must be a table of numbers, periods × farms") from None
+    if wind.shape != (case.periods, len(farms)):
+        raise InputError(
+            f"wind_mw has shape {wind.shape}, but the case has {case.periods} periods "
+            f"× {len(farms)} farms"
+        )
+    if any(isinstance(name, str) for name in names):
+        if set(names) != set(farms):
+            raise InputError(f"wind_mw has the columns {names}, but the farms are {farms}")
+        wind = wind[:, [names.index(farm) for farm in farms]]
+    capacity_mw = np.array([farm.capacity_mw for farm in case.wind_farms])
+    within = (wind >= -_ROUNDING_MW) & (wind <= capacity_mw + _ROUNDING_MW)
+    if not within.all():
+        period, farm = np.argwhere(~within)[0]
+        raise InputError(
+            f'wind_mw: period {period}, farm "{farms[farm]}": {wind[period, farm]:g} MW is not '
+            f"between 0 and the farm's capacity of {capacity_mw[farm]:g} MW"
+        )
+    return np.maximum(wind, 0)
