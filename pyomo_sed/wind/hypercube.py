@@ -1,0 +1,25 @@
+"""Points of the unit cube, a chunk at a time."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pyomo_sed.wind.arrays import Floats
+
+Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator
+_MARGIN = 1e-15  # keeps the normal quantile finite
+
+
+def unit_points(
+    count: int, dimensions: int, seed: Seed, *, latin: bool, chunk_size: int
+) -> Iterator[Floats]:
+    """A Latin hypercube or independent points. They do not depend on the chunk size."""
+    random = np.random.default_rng(seed)
+    if latin:
+        strata = np.tile(np.arange(count, dtype=np.int32), (dimensions, 1))
+        random.permuted(strata, axis=1, out=strata)
+    for start in range(0, count, chunk_size):
+        points = random.random((min(chunk_size, count - start), dimensions))
+        if latin:
+            points = (strata[:, start : start + chunk_size].T + points) / count
+        yield np.clip(points, _MARGIN, 1 - _MARGIN)
