@@ -1,5 +1,57 @@
 """`pyomo-sed check`."""
 
+import dataclasses
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
 
-def check() -> None:
-    raise NotImplementedError
+import typer
+
+from pyomo_sed.cli.options import CaseArgument, JsonOption
+from pyomo_sed.cli.output import say, say_json
+from pyomo_sed.errors import InputError
+
+_SHOWN_OF_EACH_KIND = 20
+
+
+def check(
+    case: CaseArgument,
+    result: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[RESULT]", help="A folder that `solve --out` wrote, or its dispatch.json."
+        ),
+    ] = None,
+    json: JsonOption = False,
+) -> None:
+    """Validate a case, or check a stored dispatch against it.
+
+    The check shares no code with the model. It recomputes flows, limits and cost, and exits with
+    status 2 if it finds a violation.
+    """
+    from pyomo_sed.grid.case_file import load_case
+    from pyomo_sed.grid.messages import counted
+
+    grid = load_case(case)
+    violations = []
+    if result is not None:
+        from pyomo_sed.dispatch.check import check_dispatch
+
+        violations = check_dispatch(grid, result)
+    if json:
+        found = [dataclasses.asdict(violation) for violation in violations]
+        say_json({"case": grid.name, "valid": not violations, "violations": found})
+    elif result is None:
+        say(f"{case} is a valid case: {grid.summary()}.")
+    elif not violations:
+        say(f"{result} meets every rule of {case}, and its cost adds up.")
+    else:
+        for kind, count in Counter(violation.kind for violation in violations).items():
+            say(f"{kind}: {counted(count, 'violation')}")
+            of_kind = [violation for violation in violations if violation.kind == kind]
+            for violation in sorted(of_kind, key=lambda v: -v.amount)[:_SHOWN_OF_EACH_KIND]:
+                say(f"  {violation.message}")
+            if count > _SHOWN_OF_EACH_KIND:
+                say(f"  and {count - _SHOWN_OF_EACH_KIND:,} smaller ones; --json lists all")
+    if violations:
+        raise InputError(f"{result}: {counted(len(violations), 'violation')} of {case}")

@@ -29,9 +29,7 @@ def as_id(value: Any) -> Any:
     """An id without spaces round it; a number stands for its digits."""
     if isinstance(value, str):
         return value.strip()
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e30:
-        return str(int(float(value)) if isinstance(value, float) and value % 1 == 0 else value)
-    return value
+    return str(as_whole_number(value)) if _is_number(value) else value
 
 
 def as_word(value: Any) -> Any:
@@ -41,8 +39,13 @@ def as_word(value: Any) -> Any:
 
 def as_whole_number(value: Any) -> Any:
     """24.0 and NumPy's 24 as 24."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return int(value) if is_number and abs(value) < 1e30 and value % 1 == 0 else value
+    return int(value) if _is_number(value) and value % 1 == 0 else value
+
+
+def _is_number(value: Any) -> bool:
+    return (
+        bool(isinstance(value, numbers.Real) and not isinstance(value, bool)) and abs(value) < 1e30
+    )
 
 
 def _one_or_many(value: Any) -> str:

@@ -3,9 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from pyomo_sed.errors import InputError, warn
 from pyomo_sed.files import PathLike, read_text
@@ -28,8 +27,7 @@ _DC_GRID_FIELDS = {"dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc"}
 _Equipment = TypeVar("_Equipment", Branch, Generator, DcLine)
 
 
-@dataclass(frozen=True)
-class Imported:
+class Imported(NamedTuple):
     """A case, and sentences on what was assumed and dropped in making it."""
 
     case: Case
@@ -267,7 +265,7 @@ def _angle_limits_deg(row: Row) -> tuple[float | None, float | None]:
 
 
 def _beyond_any_output_mw(data: CaseData) -> float:
-    """A power of ten that is at least ten times all the loads and finite limits together."""
+    """A power of ten that is at least twice all the loads and finite limits together."""
     sizes_mw = [abs(row[column]) for row in rows_of(data, "bus") for column in ("PD", "GS")]
     sizes_mw += [
         abs(limit)
@@ -275,7 +273,7 @@ def _beyond_any_output_mw(data: CaseData) -> float:
         for limit in row.values[CONSTANTS["PMAX"] - 1 : CONSTANTS["PMIN"]]
     ]
     total_mw = sum(size for size in sizes_mw if size < _UNRATED_FROM_MW)
-    return 10.0 ** math.ceil(math.log10(10 * max(total_mw, 100)))
+    return 10.0 ** math.ceil(math.log10(2 * max(total_mw, 100)))
 
 
 def _first_in_island(buses: list[str], branches: Iterable[Branch]) -> dict[str, str]:

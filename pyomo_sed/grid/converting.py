@@ -1,0 +1,189 @@
+"""Makes a day of a grid: a load profile, ramps, wind farms and a price for shedding."""
+
+import math
+import os
+from collections.abc import Sequence
+
+from pyomo_sed.errors import InputError, warn
+from pyomo_sed.grid.case_file import is_matpower, load_case
+from pyomo_sed.grid.consistency import absent
+from pyomo_sed.grid.fields import as_word
+from pyomo_sed.grid.load_shapes import DEFAULT_LOAD_SHAPE, LOAD_SHAPES
+from pyomo_sed.grid.matpower.importing import SHUNT_PREFIX, import_matpower
+from pyomo_sed.grid.messages import counted, quoted, suggestion
+from pyomo_sed.grid.profile_file import LoadProfile, read_profile
+from pyomo_sed.grid.schema import Case, Generator, WindFarm
+
+_DEFAULT_RAMP_SHARE = 0.2
+_DEFAULT_SHEDDING_COST = Case.model_fields["shedding_cost"].default
+_RAMP_KEYS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
+
+
+def convert_case(
+    source: str,
+    *,
+    profile: str | None = None,
+    ramp: str | None = None,
+    farms: Sequence[str] = (),
+    shedding_cost: str | None = None,
+    min_output: str | None = None,
+) -> tuple[Case, list[str]]:
+    """The case after `convert`'s options, and sentences on what was assumed and dropped."""
+    case, read_notes = import_matpower(source) if is_matpower(source) else (load_case(source), ())
+    notes: list[str] = []
+    new_day = case.periods == 1 and (profile is not None or ramp is not None or bool(farms))
+    if new_day or profile is not None:
+        case = _with_profile(case, _profile(profile or DEFAULT_LOAD_SHAPE), notes)
+    if ramp is not None:
+        case = _with_ramps(case, _ramp_share(ramp), case.generators, notes)
+    elif new_day:
+        free = [u for u in case.generators if all(getattr(u, key) is None for key in _RAMP_KEYS)]
+        case = _with_ramps(case, _DEFAULT_RAMP_SHARE, free, notes)
+    if shedding_cost is not None:
+        price = (
+            None if as_word(shedding_cost) == "none" else _amount("--shedding-cost", shedding_cost)
+        )
+        case = case.derive(shedding_cost=price)
+    elif new_day and case.shedding_cost is None:
+        case = case.derive(shedding_cost=_DEFAULT_SHEDDING_COST)
+        notes.append(f"Assumed: shed load costs {case.shedding_cost:,g} $/MWh (--shedding-cost).")
+    if min_output is not None:
+        case = _with_lower_minimums(case, min_output, notes)
+    for farm in farms:
+        case = case.derive(add={"wind_farms": [_farm(farm, case)]})
+    if farms:
+        notes.append("Assumed: the new farms have no forecast; a study draws their wind.")
+    if new_day:
+        notes.append("Assumed: the units that are in service stay online all day.")
+    if case.periods > 1:
+        _warn_if_minimums_exceed_load(case)
+    return case, [*notes, *read_notes]
+
+
+def _profile(choice: str) -> LoadProfile:
+    name = as_word(choice).replace("-", "_")
+    if name in LOAD_SHAPES and not os.path.isfile(choice):
+        return LoadProfile(name, LOAD_SHAPES[name], period_hours=1.0)
+    if not os.path.exists(choice):
+        hint = suggestion(name, LOAD_SHAPES) or f" ({', '.join(LOAD_SHAPES)})"
+        raise InputError(f"--profile {choice}: there is no such file or built-in profile{hint}")
+    return read_profile(choice)
+
+
+def _with_profile(case: Case, profile: LoadProfile, notes: list[str]) -> Case:
+    periods = len(profile.multipliers)
+    if case.periods > 1 and profile.period_hours != case.period_hours:
+        notes.append(f"Assumed: periods now last {profile.period_hours:g} h, as in the profile.")
+    loads = {
+        load.id: {"profile": None if load.id == SHUNT_PREFIX + load.bus else profile.name}
+        for load in case.loads
+    }
+    notes.append(
+        f"Assumed: each load is its own MW times the profile {quoted(profile.name)}, which runs "
+        f"from {min(profile.multipliers):.3g} to {max(profile.multipliers):.3g} (--profile)."
+    )
+    notes += profile.notes
+    try:
+        return case.derive(
+            periods=periods,
+            period_hours=profile.period_hours,
+            profiles={profile.name: profile.multipliers},
+            change={"loads": loads},
+        )
+    except InputError as error:
+        raise InputError(f"--profile has {counted(periods, 'period')}: {error}") from None
+
+
+def _ramp_share(text: str) -> float | None:
+    if as_word(text) == "none":
+        return None
+    share = _share("--ramp", text)
+    if share == 0:
+        raise InputError("--ramp 0 would freeze every unit; for no limit, use --ramp none")
+    if share > 1 and "%" not in text:
+        raise InputError(
+            f"--ramp {text} is a share of capacity an hour: write {share:g}% for "
+            f"{share / 100:g} of it, or {100 * share:g}% for {share:g} times it"
+        )
+    return share
+
+
+def _with_ramps(
+    case: Case, share: float | None, units: Sequence[Generator], notes: list[str]
+) -> Case:
+    changes = {}
+    for unit in units:
+        size_mw = max(abs(unit.p_min_mw), abs(unit.p_max_mw))
+        ramp_mw_per_h = None if share is None else _tidy(share * size_mw)
+        changes[unit.id] = dict.fromkeys(_RAMP_KEYS, ramp_mw_per_h)
+    if units:
+        limit = (
+            "no ramp limit" if share is None else f"ramps of {100 * share:g}% of capacity an hour"
+        )
+        notes.append(f"Assumed: {limit} for {counted(len(units), 'unit')} (--ramp).")
+    return case.derive(change={"generators": changes})
+
+
+def _with_lower_minimums(case: Case, text: str, notes: list[str]) -> Case:
+    share = _share("--min-output", text)
+    if share > 1:
+        raise InputError(f"--min-output {text} must be a share from 0 to 1, such as 0.5 or 50%")
+    changes = {
+        unit.id: {"p_min_mw": min(_tidy(share * unit.p_min_mw), unit.p_min_mw)}
+        for unit in case.generators
+    }
+    notes.append(f"Assumed: minimum outputs are {100 * share:g}% of those given (--min-output).")
+    return case.derive(change={"generators": changes})
+
+
+def _farm(text: str, case: Case) -> WindFarm:
+    """Reads ID:BUS:MW from the right, so that an id may hold colons."""
+    parts = [part.strip() for part in text.rsplit(":", 2)]
+    if len(parts) < 3 or not all(parts):
+        raise InputError(f"--farm {text}: write ID:BUS:MW, such as north:16:300")
+    name, bus, capacity = parts
+    if bus not in (buses := [known.id for known in case.buses]):
+        raise InputError(f"--farm {text}: bus {absent(bus, 'the case', buses)}")
+    if any(farm.id == name for farm in case.wind_farms):
+        raise InputError(f"--farm {text}: the case already has a farm {quoted(name)}")
+    capacity_mw = _amount(f"--farm {text}", capacity.lower().removesuffix("mw"))
+    return WindFarm(id=name, bus=bus, capacity_mw=capacity_mw)
+
+
+def _warn_if_minimums_exceed_load(case: Case) -> None:
+    """The commonest reason that a day made from a peak hour has no dispatch."""
+    load_mw: dict[str | None, float] = {}
+    for load in case.loads:
+        load_mw[load.profile] = load_mw.get(load.profile, 0) + load.mw
+    lowest_mw = min(
+        sum(mw * (case.profiles[name][period] if name else 1) for name, mw in load_mw.items())
+        for period in range(case.periods)
+    )
+    minimum_mw = sum(unit.p_min_mw for unit in case.generators if unit.online is True)
+    if minimum_mw > lowest_mw + sum(unit.power_mw for unit in case.storage) and lowest_mw > 0:
+        fitting = math.floor(10 * lowest_mw / minimum_mw) / 10
+        warn(
+            f"online units must make {minimum_mw:,.0f} MW, but the load falls to "
+            f"{lowest_mw:,.0f} MW, so this day has no dispatch; convert with "
+            f"--min-output {fitting:g} or less, or take units offline"
+        )
+
+
+def _share(option: str, text: str) -> float:
+    number = text.strip()
+    return _amount(option, number.removesuffix("%")) / (100 if number.endswith("%") else 1)
+
+
+def _amount(option: str, text: str) -> float:
+    try:
+        amount = float(text)
+    except ValueError:
+        amount = math.nan
+    if not 0 <= amount < math.inf:
+        raise InputError(f"{option}: {quoted(text)} must be a number, and not a negative one")
+    return amount
+
+
+def _tidy(value: float) -> float:
+    """Without the last digits' noise, which would clutter the file."""
+    return float(f"{value:.12g}")
