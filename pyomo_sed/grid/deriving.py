@@ -2,47 +2,56 @@
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.grid.components import Component, WindFarm
+from pyomo_sed.grid.components import Component, Reserve, WindFarm
 from pyomo_sed.grid.consistency import COMPONENT_LISTS, absent
 from pyomo_sed.grid.fields import as_id, as_word
-from pyomo_sed.grid.messages import quoted, shown, suggestion
+from pyomo_sed.grid.messages import quoted, suggestion
 
 
-def derived_values(values: dict[str, Any], add: Any, change: Any, remove: Any) -> dict[str, Any]:
-    """A case's top-level values after the edits."""
-    values = dict(values)
-    for key, names in _edits("remove", remove):
-        gone = set(_positions("remove", key, values[key], _as_list(names)))
-        _forget(values, key, {_id_of(values[key][position]) for position in gone})
-        values[key] = [part for position, part in enumerate(values[key]) if position not in gone]
-    for key, changes in _edits("change", change):
-        if not isinstance(changes, Mapping) or not all(
-            isinstance(new, Mapping) for new in changes.values()
-        ):
-            raise InputError(f'change: {key} must look like {{"an id": {{"a key": value}}}}')
-        values[key] = parts = list(values[key])
-        positions = _positions("change", key, parts, changes)
-        for position, new in zip(positions, changes.values(), strict=True):
-            parts[position] = _changed(parts[position], new)
-    for key, new_parts in _edits("add", add):
-        values[key] = [*values[key], *_as_list(new_parts)]
-    return values
+@dataclass(frozen=True)
+class Edits:
+    """The arguments of `Case.derive`, as the user gave them."""
 
+    add: Any
+    change: Any
+    remove: Any
+    replaced: Mapping[str, Any]
 
-def _edits(verb: str, edits: Any) -> Iterator[tuple[str, Any]]:
-    if not isinstance(edits, Mapping):
-        raise InputError(
-            f'{verb} must be keyed by the list to edit, as in {{"branches": …}}, not {shown(edits)}'
-        )
-    for written, edit in edits.items():
-        key = as_word(str(written))
-        if key not in COMPONENT_LISTS:
-            hint = suggestion(key, COMPONENT_LISTS) or f"; they are {', '.join(COMPONENT_LISTS)}"
-            raise InputError(f"{verb}: {quoted(key)} is not a list of components{hint}")
-        yield key, edit
+    def applied_to(self, original: Mapping[str, Any]) -> dict[str, Any]:
+        """A case's top-level values after the edits."""
+        values = dict(original)
+        for key, names in self._by_list("remove"):
+            gone = set(_known_ids("remove", key, values[key], _as_list(names)))
+            values[key] = [part for part in values[key] if part.id not in gone]
+            _forget(values, key, gone)
+        for key, changes in self._by_list("change"):
+            if not isinstance(changes, Mapping) or not all(
+                isinstance(new, Mapping) for new in changes.values()
+            ):
+                raise InputError(f'change: {key} must look like {{"an id": {{"a key": value}}}}')
+            ids = _known_ids("change", key, values[key], changes)
+            by_id = dict(zip(ids, changes.values(), strict=True))
+            values[key] = [_changed(p, by_id[p.id]) if p.id in by_id else p for p in values[key]]
+        for key, new_parts in self._by_list("add"):
+            values[key] = [*values[key], *_as_list(new_parts)]
+        return values | dict(self.replaced)
+
+    def _by_list(self, verb: str) -> Iterator[tuple[str, Any]]:
+        edits = getattr(self, verb)
+        if not isinstance(edits, Mapping):
+            example = '{"branches": …}'
+            raise InputError(f"{verb} must be keyed by the list to edit, as in {example}")
+        for key, edit in {as_word(str(key)): edit for key, edit in edits.items()}.items():
+            if key not in COMPONENT_LISTS:
+                hint = suggestion(key, COMPONENT_LISTS) or f" ({', '.join(COMPONENT_LISTS)})"
+                raise InputError(f"{verb}: {quoted(key)} is not a list of components{hint}")
+            if key in self.replaced:
+                raise InputError(f"{key} is both edited and replaced; derive in two steps")
+            yield key, edit
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -50,32 +59,26 @@ def _as_list(given: Any) -> list[Any]:
     return [given] if alone else list(given)
 
 
-def _id_of(part: Any) -> str:
-    return str(as_id(part.get("id") if isinstance(part, Mapping) else getattr(part, "id", None)))
-
-
-def _positions(verb: str, key: str, parts: Iterable[Any], names: Iterable[Any]) -> list[int]:
-    positions = {_id_of(part): position for position, part in enumerate(parts)}
-    wanted = [str(as_id(name)) for name in names]
-    for name in wanted:
-        if name not in positions:
-            raise InputError(f"{verb}: {absent(name, key, positions)}")
-    return [positions[name] for name in wanted]
+def _known_ids(verb: str, key: str, parts: Iterable[Component], names: Iterable[Any]) -> list[str]:
+    known = dict.fromkeys(part.id for part in parts)
+    ids = [str(as_id(name)) for name in names]
+    for name in ids:
+        if name not in known:
+            raise InputError(f"{verb}: {absent(name, key, known)}")
+    return ids
 
 
 def _forget(values: dict[str, Any], key: str, gone: set[str]) -> None:
     """Drop the outages of removed branches and the offers of removed generators."""
-    if key == "branches" and not isinstance(values["outages"], str):
-        values["outages"] = [name for name in values["outages"] if as_id(name) not in gone]
+    if key == "branches" and values["outages"] != "all":
+        values["outages"] = [name for name in values["outages"] if name not in gone]
     if key == "generators":
-        values["reserves"] = [
-            reserve.model_copy(
-                update={"offers": tuple(o for o in offers if o.generator not in gone)}
-            )
-            if (offers := getattr(reserve, "offers", None))
-            else reserve
-            for reserve in values["reserves"]
-        ]
+        values["reserves"] = [_without_offers(reserve, gone) for reserve in values["reserves"]]
+
+
+def _without_offers(reserve: Reserve, gone: set[str]) -> Reserve:
+    offers = reserve.offers and tuple(o for o in reserve.offers if o.generator not in gone)
+    return reserve.model_copy(update={"offers": offers})
 
 
 def _changed(part: Any, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -99,6 +100,7 @@ def _columns(text: str) -> list[_Column]:
         raise _ProfileError(
             f"{len(rows):,} rows are more than the limit of {MAX_PERIODS:,} periods"
         )
+    _refuse_stray_numbers(rows)
     table = list(itertools.zip_longest(*(cells for _, cells in rows), fillvalue=""))
     headings = [cells for _, cells in above[-2:] if len(cells) >= sum(map(any, table))]
     return [
@@ -110,6 +112,14 @@ def _columns(text: str) -> list[_Column]:
         for index, cells in enumerate(table)
         if any(cells)
     ]
+
+
+def _refuse_stray_numbers(rows: list[tuple[int, list[str]]]) -> None:
+    """A decimal comma in a comma-separated row would otherwise cut its number short."""
+    ((usual, _),) = Counter(len(cells) for _, cells in rows).most_common(1)
+    for line, cells in rows:
+        if any(map(_is_number, cells[usual:])):
+            raise _ProfileError(f"line {line}: it has {len(cells)} cells, but others have {usual}")
 
 
 def _holds_data(cells: list[str]) -> bool:
@@ -165,16 +175,22 @@ def _numbers(column: _Column) -> list[float]:
             found = quoted(cell) if cell else "an empty cell"
             raise _ProfileError(f"line {line}: {found} is not a number")
     digits = [cell.rstrip("% ") for cell in column.cells]
+    readings, first_misfits = [], []
     for point, group in ((".", ","), (",", ".")):
         whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)"
         form = re.compile(rf"[-+]?{whole}(?:[{point}]\d*)?(?:[eE].*)?")
-        odd = [index for index, cell in enumerate(digits) if not form.fullmatch(cell)]
-        if not odd:
-            return [float(cell.replace(group, "").replace(point, ".")) for cell in digits]
-    raise _ProfileError(
-        f"line {column.lines[odd[0]]}: {quoted(digits[odd[0]])} and the other rows differ in "
-        "their use of points and commas"
-    )
+        if misfits := [index for index, cell in enumerate(digits) if not form.fullmatch(cell)]:
+            first_misfits.append((len(misfits), misfits[0]))
+        else:
+            readings.append([float(cell.replace(group, "").replace(point, ".")) for cell in digits])
+    if not readings:
+        _, index = min(first_misfits)
+        raise _ProfileError(
+            f"line {column.lines[index]}: {quoted(digits[index])} and the other rows differ in "
+            "their use of points and commas"
+        )
+    # Beside 945, 1.005 is a thousand and five: load does not jump a thousandfold.
+    return min(readings, key=lambda values: (max(values) > 100 * min(values), max(values)))
 
 
 def _multipliers(column: _Column, notes: list[str]) -> tuple[float, ...]:

@@ -19,7 +19,7 @@ from pyomo_sed.grid.components import (
     WindFarm,
 )
 from pyomo_sed.grid.consistency import require_consistent
-from pyomo_sed.grid.deriving import derived_values
+from pyomo_sed.grid.deriving import Edits
 from pyomo_sed.grid.fields import (
     ONE_OR_MANY,
     FrozenProfiles,
@@ -109,8 +109,8 @@ class Case(Part):
                 remove={"generators": ["g1"]},
             )
         """
-        values = {**dict(self), **self.with_known_keys(values)}
-        return type(self)(**derived_values(values, add or {}, change or {}, remove or {}))
+        edits = Edits(add or {}, change or {}, remove or {}, self.with_known_keys(values))
+        return type(self)(**edits.applied_to(dict(self)))
 
     def summary(self) -> str:
         """The horizon and how many components of each kind there are, in one line."""

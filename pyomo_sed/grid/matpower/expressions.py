@@ -236,6 +236,9 @@ class Expression:
         numbers = self._within(self._range, brackets=False, end=length).ravel(order="F")
         if not ((numbers >= 1) & (numbers <= MAX_COMPUTED_VALUES) & (numbers % 1 == 0)).all():
             raise CodeError("a subscript is not a whole number from 1")
+        # Refusing repeats also keeps [true true] from being read as [1 1].
+        if len(np.unique(numbers)) < len(numbers):
+            raise CodeError("a subscript repeats a number")
         return numbers.astype(np.intp) - 1
 
     def _rows(self) -> Matrix:

@@ -161,9 +161,10 @@ class _Script:
         if field_name and field_name not in USED_FIELDS and right != "[]":
             self.data.others.setdefault(field_name, statement.line)
         line = statement.line + count_lines(statement.text, 0, assignment.start(3))
+        whole_key = f".{field_name}" if field_name else key.partition(".")[0]
         try:
-            if field_name in USED_FIELDS and key != f".{field_name}":
-                raise CodeError("a table has no fields")
+            if key != whole_key:
+                raise CodeError("structures other than the case are not followed")
             table = self._value_of(right, line)
             if subscripts:
                 table = self._edited(name, subscripts, table, deleting=right == "[]", line=line)
@@ -171,7 +172,7 @@ class _Script:
             if field_name in USED_FIELDS:
                 raise
             # Harmless, unless a table is later computed from it.
-            self._workspace.values[key] = error if error.line else _refusal(statement, error)
+            self._workspace.values[whole_key] = error if error.line else _refusal(statement, error)
             return
         self._workspace.values[key] = table.values
         if field_name in USED_FIELDS:
