@@ -32,7 +32,7 @@ def test_a_case_is_immutable_hashable_and_can_be_sent_to_a_worker(case):
         case.generators[0].p_max_mw = 1
     with pytest.raises(TypeError):
         case.profiles["day"] = (1, 1)
-    assert {case: "found"}[pickle.loads(pickle.dumps(case))] == "found"
+    assert {case: "found"}[pickle.loads(pickle.dumps(case))] == "found"  # noqa: S301
 
 
 def test_a_rating_of_zero_does_not_close_the_line():
