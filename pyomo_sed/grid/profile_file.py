@@ -22,7 +22,7 @@ _CLOCK = re.compile(r"(?<![\d:+])(\d\d?):(\d\d)(?::\d\d(?:\.\d+)?)?\s*(?:([ap])\
 _DIGIT_GROUPS = re.compile(r"(?<=\d)[ '’\xa0\u202f](?=\d{3}(?!\d))")
 _TIME_HEADER = re.compile(r"\b(hours?|hr|h|he|period|step|index|time|t|minutes?|year|month|day)\b")
 _LOAD_HEADER = re.compile(r"load|demand|multiplier|factor|profile|share|\b(mw|pu)\b")
-_MISSING = re.compile(r"nan|#?n/?a|null|-+", re.IGNORECASE)
+_MISSING = re.compile(r"nan|#?n/?a|null", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"#(?![A-Z/0]+[!?]?$)|(total|sum|average|mean|source|note)s?\b", re.IGNORECASE
 )
@@ -159,7 +159,7 @@ def _load_column(columns: list[_Column]) -> _Column:
     numeric = [c for c in columns if 2 * sum(map(_is_number, c.cells)) > len(c.cells)]
     named = [c for c in numeric if _LOAD_HEADER.search(_words(c.header))]
     others = [c for c in numeric if not _TIME_HEADER.search(_words(c.header)) and not _counts(c)]
-    candidates = named or others or (numeric if len(columns) == 1 else [])
+    candidates = named or others
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:

@@ -34,6 +34,7 @@ TABLES = {
     "no header": table("", lambda h, v: f"{h + 1},{v}"),
     "one row": ",".join(map(str, DAY)),
     "titles and blank rows": "Load forecast\nYear,2024\n\n" + CLEAN.replace("\n", "\r\n\r\n"),
+    "units row": CLEAN.replace("\n", "\n-,p.u.\n", 1),
     "total": CLEAN + "Total,19.92\n",
     "semicolons": table(" Stunde ; Last \n", lambda h, v: f"{h};{comma(v)}"),
     "lone decimal commas": table("Last\n", lambda h, v: comma(v)),
@@ -92,8 +93,9 @@ def test_a_part_of_a_day_gets_a_warning(path):
         (table("north,south\n", lambda h, v: f"{v},{v}"), r'2 columns .* \("north", "south"\)'),
         ("1\n" * 20_000, "limit of 10,000 periods"),
         ("load\n", "no numbers"),
+        (table("hour,load\n", lambda h, v: f"{h},"), "no column holds the load"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_doubtful_table_is_refused(path, text, words):
     with pytest.raises(sed.InputError, match=words):
