@@ -6,7 +6,7 @@ from pyomo_sed.dispatch.compile import Compiler
 from pyomo_sed.dispatch.dispatcher import build_engine
 from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.conflict import conflict
-from pyomo_sed.dispatch.fast.part import StuckError
+from pyomo_sed.dispatch.fast.day import StuckError
 from pyomo_sed.dispatch.fast.prepare import Customize
 from pyomo_sed.dispatch.fast.screening import Screener
 from pyomo_sed.dispatch.readout import warn_of_cycling

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_sed.dispatch.program import Program
+from pyomo_sed.dispatch.program import Flags, Program
 from pyomo_sed.grid.network import Floats
 
 
@@ -20,6 +20,11 @@ class BoundRows:
         self._column, self._factor = single.indices, single.data
         self._on_wind = program.matrix[self.rows][:, program.wind_columns.ravel()]
         self._on_wind_transposed = self._on_wind.T.tocsr()
+
+    def follows_wind(self) -> Flags:
+        """The columns that have a bound which moves with the wind."""
+        moved = self._column[self._on_wind.getnnz(axis=1) > 0]
+        return np.bincount(moved, minlength=len(self._program.linear)) > 0
 
     def column_bounds(self, wind_mw: Floats) -> tuple[Floats, Floats]:
         lower, upper = self._program.lower.copy(), self._program.upper.copy()

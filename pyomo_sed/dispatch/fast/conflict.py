@@ -5,7 +5,9 @@ import dataclasses
 import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
-from pyomo_sed.dispatch.fast.part import Day, part_problem, stretchable
+from pyomo_sed.dispatch.fast.day import Day
+from pyomo_sed.dispatch.fast.draft import assemble, stretching
+from pyomo_sed.dispatch.fast.part import Part
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError, optimise
 from pyomo_sed.dispatch.program import Label
@@ -36,16 +38,24 @@ def conflict(compiled: Compiled, structure: Structure, day: Day) -> str:
             f"no feasible dispatch: {program.columns[j]} must be at least {day.lower[j]:,.6g} "
             f"and at most {day.upper[j]:,.6g}"
         )
-    rows = day.lower_side | day.upper_side | (structure.general & ~structure.has_columns)
-    day.lower_side, day.upper_side = rows, rows
-    problem = part_problem(compiled, structure, day, rows, day.lower < day.upper, day.line_rows)
-    labels = [program.rows[i] for i in np.flatnonzero(rows)] + _line_labels(compiled, day)
-    free = 0 * problem.linear
-    problem = dataclasses.replace(problem, linear=free, curvature=free, coupling=None, offset=0)
+    rows = day.lower_side | day.upper_side
+    rows[structure.constant_rows] = True
+    day.lower_side = day.upper_side = rows
+    day.activity = program.matrix @ day.x
+    if compiled.lines is not None:
+        day.flows_mw = compiled.lines.flows_mw(day.x)
+    part = Part(compiled, structure, day, rows, np.arange(len(day.line_rows)), day.movable)
+    labels = [program.rows[i] for i in part.rows] + _line_labels(compiled, day)
+    columns = part.columns(day.movable, 0 * day.x)
+    columns = dataclasses.replace(columns, curvature=columns.linear)
+    limits = part.limits(columns, day.x[day.movable])
     weights = np.array([1e3 if label.component in _LAWS else 1.0 for label in labels])
-    problem, stretched_rows = stretchable(problem, weights > 0, weights)
+    stretches = stretching(*limits, weights > 0, weights)
+    stretched_rows = stretches.entries.row
+    integer = None if program.integer is None else program.integer[day.movable]
     try:
-        misses = optimise(problem).x[len(free) :]
+        problem = assemble([columns, stretches], *limits, integer=integer)
+        misses = optimise(problem).x[len(columns.linear) :]
     except (NoSolutionError, SolverError):
         return _UNEXPLAINED
     worst = [k for k in np.argsort(-misses, kind="stable") if misses[k] > FEASIBILITY]

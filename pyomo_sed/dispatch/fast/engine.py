@@ -9,8 +9,8 @@ import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.conflict import conflict
-from pyomo_sed.dispatch.fast.part import Day, StuckError
-from pyomo_sed.dispatch.fast.screening import Screener
+from pyomo_sed.dispatch.fast.day import Day, StuckError
+from pyomo_sed.dispatch.fast.screening import Guide, Screener
 from pyomo_sed.dispatch.infeasibility import simple_cause
 from pyomo_sed.dispatch.readout import NetworkAnswer, Readout, cycling
 from pyomo_sed.dispatch.result import Dispatch
@@ -19,10 +19,11 @@ from pyomo_sed.grid.network import Floats, Network
 from pyomo_sed.grid.schema import Case
 
 _TIDYING_ROOM = 2e-7
+_GUIDING_SHARES = (0.5, 1.0, 0.0)
 
 
 class Engine:
-    """With `guided`, one day at half of the farms' capacity is solved first, to guess the rest."""
+    """With `guided`, days of half, full and no wind are solved first, to help guess the rest."""
 
     def __init__(self, case: Case, compiled: Compiled, *, guided: bool) -> None:
         self.case, self.compiled, self._guided = case, compiled, guided
@@ -62,19 +63,21 @@ class Engine:
             return self._screener.solve(*bounds, hold_columns=False)
 
     @cached_property
-    def _guide(self) -> Day | None:
+    def _guide(self) -> Guide | None:
         if (
             not self._guided
             or self.compiled.lines is None
             or self.compiled.program.integer is not None
         ):
             return None
-        half_mw = [[farm.capacity_mw / 2 for farm in self.case.wind_farms]] * self.case.periods
-        bounds = self._screener.structure.bound_rows.column_bounds(np.array(half_mw))
-        try:
-            return self._screener.solve(*bounds)
-        except (StuckError, SolverError):
-            return None
+        capacity_mw = np.array([[f.capacity_mw for f in self.case.wind_farms]] * self.case.periods)
+        screener, days, guide = self._screener, [], None
+        for share in _GUIDING_SHARES:
+            bounds = screener.structure.bound_rows.column_bounds(share * capacity_mw)
+            with contextlib.suppress(StuckError, SolverError):
+                days.append(screener.solve(*bounds, guide=guide))
+                guide = screener.guide(*days)
+        return guide
 
     def _network_answer(self, day: Day, flows_mw: Floats) -> NetworkAnswer:
         compiled, rows = self.compiled, day.line_rows

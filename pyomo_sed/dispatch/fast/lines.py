@@ -92,18 +92,17 @@ class Lines:
         kept = abs(share) > 1e-11
         return Entries(row[kept], self._column[entry[kept]], (share * self._value[entry])[kept])
 
-    def reached(self, flows_mw: Floats, margin: Floats) -> tuple[LineRows, Floats]:
+    def reached(self, flows_mw: Floats, margin: float) -> tuple[LineRows, Floats]:
         """The limits that flows pass or come near, and by what share of its range each is passed.
 
-        `margin` is a share of the range for each period. Of the outages that load a branch, only
-        the worst in each period counts.
+        `margin` is such a share too.
         """
         low, high = self.network.flow_min_mw, self.network.flow_max_mw
         span = np.where(np.isfinite(high - low), np.maximum(high - low, 1e-3), 100.0)
         found, shares = [], []
         for side, limit in ((1, high), (-1, low)):
             excess = side * (flows_mw - limit) / span
-            period, branch = np.nonzero(excess > -margin[:, None])
+            period, branch = np.nonzero(excess > -margin)
             found.append(_line_rows(period, branch, -1, side, 0.0, limit[branch]))
             shares.append(excess[period, branch])
         if len(self._outages.lost):
@@ -112,12 +111,12 @@ class Lines:
             shares.append(excess)
         return np.concatenate(found), np.concatenate(shares)
 
-    def _reached_after_outages(self, flows_mw: Floats, margin: Floats) -> tuple[LineRows, Floats]:
+    def _reached_after_outages(self, flows_mw: Floats, margin: float) -> tuple[LineRows, Floats]:
         rating_mw, peak_mw = self._outages.rating_mw, abs(flows_mw).max(axis=0)
         found, shares = [np.zeros(0, LINE_ROW)], [np.zeros(0)]
         for lost, factors in self._outages.factor_blocks():
             # Most pairs stay safe even if both branches peak together.
-            room_mw = rating_mw * (1 - 2 * margin.max()) - peak_mw
+            room_mw = rating_mw * (1 - 2 * margin) - peak_mw
             pairs = np.argwhere(abs(factors) * peak_mw[lost, None] > room_mw)
             step = _CHECKED_AT_ONCE // self.periods + 1
             for start in range(0, len(pairs), step):
@@ -125,7 +124,7 @@ class Lines:
                 factor = factors[which, branch]
                 after_mw = flows_mw[:, branch] + factor * flows_mw[:, lost[which]]
                 excess = (abs(after_mw) / rating_mw[branch] - 1) / 2
-                period, pair = np.nonzero(excess > -margin[:, None])
+                period, pair = np.nonzero(excess > -margin)
                 side = np.where(after_mw[period, pair] > 0, 1, -1)
                 limit_mw = side * rating_mw[branch[pair]]
                 out = lost[which[pair]]

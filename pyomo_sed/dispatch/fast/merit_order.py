@@ -23,13 +23,14 @@ class MeritOrder:
         self._columns = np.flatnonzero(balances.getnnz(axis=0) == 1)
         own = balances[:, self._columns]
         self._row, self._factor = own.indices, own.data
+        self._transposed, self._true_curvature = balances.T, program.curvature
         self._curvature = np.maximum(program.curvature[self._columns], _FLAT)
 
     def clear(self, costs: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Every column's value, and each balance row's price, for the given linear costs."""
+        """Every column's value, and its reduced cost, for the given linear costs."""
         x = np.clip(0, lower, upper)
         if not len(self._columns):
-            return x, np.zeros(len(self._demand))
+            return x, costs.copy()
         x[self._columns] = 0
         demand = self._demand - self._balances @ x
         cost = costs[self._columns]
@@ -54,4 +55,4 @@ class MeritOrder:
         share = np.clip(lack / np.maximum(lack + excess, 1e-12), 0, 1)
         prices = kinks[below] + share * (kinks[above] - kinks[below])
         x[self._columns] = output(prices)
-        return x, prices
+        return x, costs + self._true_curvature * x - self._transposed @ prices

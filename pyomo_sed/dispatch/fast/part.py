@@ -1,10 +1,12 @@
-"""A day in the course of its solve, and the part of it that goes to HiGHS in one call."""
+"""The part of a day that goes to HiGHS in one call."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
-from pyomo_sed.dispatch.fast.lines import LINE_ROW, LineRows, row_flows_mw
+from pyomo_sed.dispatch.fast.day import Day, StuckError
+from pyomo_sed.dispatch.fast.draft import Columns, assemble, stretching
+from pyomo_sed.dispatch.fast.folding import Fold
+from pyomo_sed.dispatch.fast.lines import Entries, row_flows_mw
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError, optimise
 from pyomo_sed.dispatch.program import Flags, Problem
@@ -13,125 +15,122 @@ from pyomo_sed.grid.network import Floats, Ints
 _ON_BOUND = 1e-7
 
 
-class Day:
-    """The answer so far, and the rows and columns that HiGHS sees.
+class Part:
+    """Some rows of the program, then some line rows, on the `chosen` columns."""
 
-    A column that is not `free` is held at a bound. Holding columns can leave a part without a
-    solution, so its rows may stretch at a `penalty`, whose duals show which columns to release.
-    A day with a `stretched` period is not finished.
-    """
+    def __init__(
+        self,
+        compiled: Compiled,
+        structure: Structure,
+        day: Day,
+        rows: Flags,
+        lines: Ints,
+        chosen: Flags,
+    ) -> None:
+        self._program, self._day = compiled.program, day
+        self.rows, self.lines = np.flatnonzero(rows), lines
+        line_rows, entries = day.line_rows[lines], structure.entries
+        kept = rows[entries.row] & chosen[entries.column]
+        row, column = (np.cumsum(rows) - 1)[entries.row[kept]], entries.column[kept]
+        value = entries.value[kept]
+        low = np.where(day.lower_side, self._program.row_lower - day.activity, -np.inf)[rows]
+        high = np.where(day.upper_side, self._program.row_upper - day.activity, np.inf)[rows]
+        if compiled.lines is not None and len(lines):
+            more = compiled.lines.entries(line_rows, chosen)
+            row = np.concatenate([row, more.row + len(low)])
+            column, value = (
+                np.concatenate([column, more.column]),
+                np.concatenate([value, more.value]),
+            )
+            room_mw = line_rows["limit_mw"] - row_flows_mw(line_rows, day.flows_mw)
+            low = np.concatenate([low, np.where(line_rows["side"] < 0, room_mw, -np.inf)])
+            high = np.concatenate([high, np.where(line_rows["side"] > 0, room_mw, np.inf)])
+        self._entries, self._room = Entries(row, column, value), (low, high)
+        self.row_period = np.concatenate([structure.first_period[rows], line_rows["period"]])
+        self.soft = np.concatenate([~structure.rigid[rows], np.ones(len(lines), bool)])
 
-    def __init__(self, lower: Floats, upper: Floats, structure: Structure) -> None:
-        self.lower, self.upper = lower, upper
-        self.x = np.zeros(len(lower))
-        self.reduced_costs = np.zeros(len(lower))
-        self.free = lower < upper
-        self.duals = np.zeros(len(structure.required))
-        self.lower_side, self.upper_side = structure.required.copy(), structure.required.copy()
-        self.line_rows: LineRows = np.zeros(0, LINE_ROW)
-        self.flows_mw = np.zeros((structure.periods, 0))
-        self.penalty = np.zeros(structure.periods)
-        self.stretched = np.zeros(structure.periods, bool)
+    def columns(self, which: Flags, linear: Floats) -> Columns:
+        entries, day = self._entries, self._day
+        kept = which[entries.column]
+        own = Entries(
+            entries.row[kept], (np.cumsum(which) - 1)[entries.column[kept]], entries.value[kept]
+        )
+        return Columns(
+            own, linear[which], self._program.curvature[which], day.lower[which], day.upper[which]
+        )
 
-
-class StuckError(Exception):
-    """The day has no feasible dispatch, as its working rows alone show."""
-
-    def __init__(self, day: Day) -> None:
-        self.day = day
+    def limits(self, plain: Columns, x: Floats) -> tuple[Floats, Floats]:
+        """The rows' limits on the `plain` columns, now at `x`, and on the steps of the others."""
+        entries, (low, high) = plain.entries, self._room
+        own = np.bincount(entries.row, entries.value * x[entries.column], len(low))
+        return low + own, high + own
 
 
 def solve_part(compiled: Compiled, structure: Structure, day: Day, periods: Flags) -> None:
     """Solve some periods, which no working row ties to the others, and update the day."""
+    try:
+        _solve(compiled, structure, day, periods)
+    except NoSolutionError:
+        inside = periods[compiled.program.column_period]
+        if not (inside & day.movable & ~day.free).any():
+            raise StuckError(day) from None
+        day.loose &= ~inside
+        solve_part(compiled, structure, day, periods)
+
+
+def _solve(compiled: Compiled, structure: Structure, day: Day, periods: Flags) -> None:
     program = compiled.program
-    inside = periods[program.column_period] & (day.lower < day.upper)
+    inside = periods[program.column_period] & day.movable
     if np.isinf(day.penalty[periods]).any():
         day.free |= inside
-    chosen = inside & day.free
-    working = (day.lower_side | day.upper_side) & periods[structure.first_period]
-    rows, columns = np.flatnonzero(working), np.flatnonzero(chosen)
-    line_rows = np.flatnonzero(periods[day.line_rows["period"]])
-    problem = part_problem(compiled, structure, day, working, chosen, day.line_rows[line_rows])
+        day.loose &= ~inside
+    chosen, loose = inside & day.free, inside & day.loose
+    rows = (day.lower_side | day.upper_side) & periods[structure.first_period]
+    part = Part(
+        compiled, structure, day, rows, np.flatnonzero(periods[day.line_rows["period"]]), chosen
+    )
 
-    row_period = np.concatenate([structure.first_period[rows], day.line_rows["period"][line_rows]])
-    elastic = np.zeros(0, np.intp)
-    if (inside & ~chosen).any():
-        soft = np.concatenate([~structure.rigid[rows], np.ones(len(line_rows), bool)])
-        problem, elastic = stretchable(problem, soft, day.penalty[row_period])
+    plain = chosen & ~loose
+    others = np.where(plain, 0, day.x)
+    gradient = program.gradient(others)
+    groups = [part.columns(plain, gradient)]
+    low, high = part.limits(groups[0], day.x[plain])
+    loose_period = program.column_period[loose]
+    # Enough loose columns can meet their period's rows without any stretching.
+    freedom = np.bincount(loose_period, minlength=len(periods))
+    freedom -= np.bincount(part.row_period[part.soft], minlength=len(periods))
+    soft = part.soft & (freedom[part.row_period] <= 0) & (inside & ~chosen).any()
+    groups.append(stretching(low, high, soft, day.penalty[part.row_period]))
+    if len(loose_period):
+        dense = np.flatnonzero(part.soft)
+        fold = Fold(
+            part.columns(loose, gradient), loose_period, dense, part.row_period[dense], len(low)
+        )
+        groups.append(fold.columns)
+    coupling = None if program.coupling is None else program.coupling[plain][:, plain]
+    integer = None if program.integer is None else program.integer[plain]
+    # With the rest of these periods' cost as an offset, HiGHS's relative gap is a true one.
+    offset = (
+        program.objective(others * periods[program.column_period])
+        - program.offset * structure.splits
+    )
+    problem = assemble(groups, low, high, offset, coupling, integer)
     try:
         solution = optimise(problem, screened=compiled.lines is not None)
     except NoSolutionError:
-        raise StuckError(day) from None
+        if not len(loose_period):
+            raise StuckError(day) from None
+        raise
 
-    x, lower, upper = solution.x[: len(columns)], day.lower[columns], day.upper[columns]
-    day.x[columns] = np.where(
-        x < lower + _ON_BOUND, lower, np.where(x > upper - _ON_BOUND, upper, x)
-    )
+    first, second = len(groups[0].linear), len(groups[0].linear) + len(groups[1].linear)
+    x, lower, upper = solution.x[:first], groups[0].lower, groups[0].upper
+    day.x[plain] = np.where(x < lower + _ON_BOUND, lower, np.where(x > upper - _ON_BOUND, upper, x))
+    if len(loose_period):
+        day.x[loose] += fold.steps(solution.x[second:])
     if solution.duals is not None:
-        day.duals[rows] = solution.duals[: len(rows)]
-        day.line_rows["dual"][line_rows] = solution.duals[len(rows) :]
+        day.duals[part.rows] = solution.duals[: len(part.rows)]
+        day.line_rows["dual"][part.lines] = solution.duals[len(part.rows) :]
     day.stretched[periods] = False
-    day.stretched[row_period[elastic[solution.x[len(columns) :] > FEASIBILITY]]] = True
-
-
-def part_problem(
-    compiled: Compiled, structure: Structure, day: Day, rows: Flags, columns: Flags, lines: LineRows
-) -> Problem:
-    """The chosen rows and columns, with what the other columns contribute moved to the bounds."""
-    program, entries = compiled.program, structure.entries
-    kept = rows[entries.row] & columns[entries.column]
-    row, column = (np.cumsum(rows) - 1)[entries.row[kept]], entries.column[kept]
-    value = entries.value[kept]
-    activity = (program.matrix @ day.x)[rows]
-    low = np.where(day.lower_side, program.row_lower, -np.inf)[rows]
-    high = np.where(day.upper_side, program.row_upper, np.inf)[rows]
-    if compiled.lines is not None and len(lines):
-        more = compiled.lines.entries(lines, columns)
-        row = np.concatenate([row, more.row + len(low)])
-        column, value = np.concatenate([column, more.column]), np.concatenate([value, more.value])
-        activity = np.concatenate([activity, row_flows_mw(lines, day.flows_mw)])
-        low = np.concatenate([low, np.where(lines["side"] < 0, lines["limit_mw"], -np.inf)])
-        high = np.concatenate([high, np.where(lines["side"] > 0, lines["limit_mw"], np.inf)])
-    held = activity - np.bincount(row, value * day.x[column], len(low))
-    starts = np.searchsorted(row, np.arange(len(low) + 1))
-    shape = (len(low), np.count_nonzero(columns))
-    matrix = sp.csr_matrix((value, (np.cumsum(columns) - 1)[column], starts), shape=shape)
-    matrix.sum_duplicates()  # a DC line enters a PTDF row at both of its ends
-    others = np.where(columns, 0, day.x)
-    return Problem(
-        linear=program.gradient(others)[columns],
-        curvature=program.curvature[columns],
-        coupling=None if program.coupling is None else program.coupling[columns][:, columns],
-        offset=0.0 if structure.splits else program.objective(others),
-        lower=day.lower[columns],
-        upper=day.upper[columns],
-        integer=None if program.integer is None else program.integer[columns],
-        matrix=matrix,
-        row_lower=low - held,
-        row_upper=high - held,
-    )
-
-
-def stretchable(problem: Problem, soft: Flags, penalty: Floats) -> tuple[Problem, Ints]:
-    """The problem with a column for each side of each soft row, and those columns' rows."""
-    sides = np.isfinite([problem.row_lower, problem.row_upper]) & soft
-    row, side = np.nonzero(sides.T)
-    matrix, count = problem.matrix, len(problem.linear)
-    ends = matrix.indptr[row + 1]
-    parts = (
-        np.insert(matrix.data, ends, 1.0 - 2 * side),
-        np.insert(matrix.indices, ends, count + np.arange(len(row))),
-        matrix.indptr + np.searchsorted(row, np.arange(len(soft) + 1)),
-    )
-    zeros = np.zeros(len(row))
-    widened = Problem(
-        linear=np.concatenate([problem.linear, penalty[row]]),
-        curvature=np.concatenate([problem.curvature, zeros]),
-        lower=np.concatenate([problem.lower, zeros]),
-        upper=np.concatenate([problem.upper, zeros + np.inf]),
-        integer=None if problem.integer is None else np.r_[problem.integer, zeros > 0],
-        matrix=sp.csr_matrix(parts, shape=(len(soft), count + len(row))),
-        row_lower=problem.row_lower,
-        row_upper=problem.row_upper,
-    )
-    return widened, row
+    day.stretched[
+        part.row_period[groups[1].entries.row[solution.x[first:second] > FEASIBILITY]]
+    ] = True

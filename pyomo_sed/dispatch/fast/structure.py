@@ -5,59 +5,81 @@ import numpy as np
 from pyomo_sed.dispatch.fast.bounds import BoundRows
 from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.lines import Entries
+from pyomo_sed.dispatch.program import Flags, Label, Program
+from pyomo_sed.grid.network import Floats, Ints
 
 # Up to this many rows, a model with bus angles is quickest in one piece.
 _WHOLE_ROWS = 30_000
 
 
 class Structure:
-    """Which rows may be left out, which columns may be held, and which periods each row spans."""
+    """Which rows may be left out, which columns held or folded, and which periods a row spans.
+
+    A row is `required` if it is never left out, and `rigid` unless it belongs to the network.
+    """
 
     def __init__(self, compiled: Compiled) -> None:
         program, lines = compiled.program, compiled.lines
         self.periods = len(program.wind_columns)
         self.bound_rows = BoundRows(program)
         self.transposed = program.matrix.T.tocsr()
-        self.lower, self.upper = self.bound_rows.column_bounds(np.ones(program.wind_columns.shape))
-        movable = program.lower < program.upper
+        lower, upper = self.bound_rows.column_bounds(np.ones(program.wind_columns.shape))
+        self.follows_wind = self.bound_rows.follows_wind()
+        self.price_scale = _typical_marginal_cost(program, lower, upper)
 
-        self.general = np.ones(len(program.rows), bool)
-        self.general[self.bound_rows.rows] = False
+        general = np.ones(len(program.rows), bool)
+        general[self.bound_rows.rows] = False
         found = program.matrix.tocoo()
-        kept = self.general[found.row] & movable[found.col]
+        kept = general[found.row] & (program.lower < program.upper)[found.col]
         row, column = found.row[kept].astype(np.intp), found.col[kept].astype(np.intp)
         self.entries = Entries(row, column, found.data[kept])
-        self.has_columns = np.bincount(row, minlength=len(program.rows)) > 0
+        self.has_columns = np.bincount(row, minlength=len(general)) > 0
+        self.constant_rows = np.flatnonzero(general & ~self.has_columns)
 
-        # Equalities, and rows that may be all that bounds a variable, are never left out.
         self.required = program.row_lower == program.row_upper
-        unlimited = (np.isinf(self.lower) & (program.linear >= 0)) | (
-            np.isinf(self.upper) & (program.linear <= 0)
+        # Without its rows, a column that has no bound on its cheap side could run away.
+        runaway = (np.isinf(lower) & (program.linear >= 0)) | (
+            np.isinf(upper) & (program.linear <= 0)
         )
-        self.required[row[unlimited[column]]] = True
-        if lines is None and len(program.rows) <= _WHOLE_ROWS:
-            self.required[:] = True
+        self.required[row[runaway[column]]] = True
+        self.required |= lines is None and len(general) <= _WHOLE_ROWS
         self.required &= self.has_columns
-        self.rigid = self.required.copy()
-        self.rigid[compiled.balance_rows] = self.rigid[compiled.link_rows] = False
+        self.rigid = general.copy()
+        self.rigid[compiled.balance_rows] = False
+        self.rigid_entries = row[self.rigid[row]], column[self.rigid[row]]
 
-        plain = program.coupling is None and program.integer is None
-        self.holdable = np.full(len(movable), plain and lines is not None)
-        self.holdable[column[self.rigid[row]]] = False
+        separable = program.coupling is None and program.integer is None
+        self.splits = separable and (lines is None or lines.stays_in_period(program.column_period))
+        self.holdable = np.full(len(lower), separable and lines is not None)
+        balanced = np.bincount(column[~self.rigid[row]], minlength=len(lower)) > 0
+        self.foldable = self.holdable & balanced & (program.curvature > 0) & self.splits
 
-        self.splits = plain and (lines is None or lines.stays_in_period(program.column_period))
-        self.first_period = np.full(len(program.rows), self.periods - 1)
-        self.last_period = np.zeros(len(program.rows), np.intp)
+        self.first_period = np.full(len(general), self.periods - 1)
+        self.last_period = np.zeros(len(general), np.intp)
         np.minimum.at(self.first_period, row, program.column_period[column])
         np.maximum.at(self.last_period, row, program.column_period[column])
+        self.neighbours = _neighbours(program.rows, self.has_columns & ~self.required)
 
-        width = program.row_upper - program.row_lower
-        reach = np.minimum(self.upper - self.lower, 1e6)[column] * abs(self.entries.value)
-        swing = np.bincount(row, reach, len(width))
-        self.row_range = np.maximum(np.minimum(width, swing), 1e-3)
+        reach = np.minimum(upper - lower, 1e6)[column] * abs(self.entries.value)
+        width = np.minimum(
+            program.row_upper - program.row_lower, np.bincount(row, reach, len(general))
+        )
+        self.row_range = np.maximum(width, 1e-3)
 
-        # A typical marginal cost, which sets the scale of margins and tolerances.
-        marginal = abs(program.gradient(np.clip(1e2, self.lower, self.upper)))
-        ordinary = np.array([label.component != "shedding" for label in program.columns])
-        marginal = marginal[ordinary & movable & (marginal > 0)]
-        self.price_scale = float(np.median(marginal)) if len(marginal) else 1.0
+
+def _typical_marginal_cost(program: Program, lower: Floats, upper: Floats) -> float:
+    marginal = abs(program.gradient(np.clip(100, lower, upper)))
+    ordinary = np.array([label.component != "shedding" for label in program.columns], bool)
+    marginal = marginal[ordinary & (lower < upper) & (marginal > 0)]
+    return float(np.median(marginal)) if len(marginal) else 1.0
+
+
+def _neighbours(labels: list[Label], optional: Flags) -> Ints:
+    """For each optional row, the same row a period earlier and a period later, or else itself."""
+    place = {labels[index]: index for index in np.flatnonzero(optional)}
+    neighbours = np.tile(np.arange(len(labels)), (2, 1))
+    for (name, key), index in place.items():
+        if key and type(key[-1]) is int:
+            for side, step in enumerate((-1, 1)):
+                neighbours[side, index] = place.get(Label(name, (*key[:-1], key[-1] + step)), index)
+    return neighbours

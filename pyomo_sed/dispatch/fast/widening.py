@@ -1,0 +1,100 @@
+"""Which rows, columns and bounds join a day's working set.
+
+It takes all that is violated, and what is near enough to be violated next. These margins were
+tuned on the benchmark's cases; they change how many rounds a day takes, never its answer.
+"""
+
+import numpy as np
+
+from pyomo_sed.dispatch.fast.compiled import Compiled
+from pyomo_sed.dispatch.fast.day import Day
+from pyomo_sed.dispatch.fast.draft import ranks
+from pyomo_sed.dispatch.fast.lines import LineRows
+from pyomo_sed.dispatch.fast.structure import Structure
+from pyomo_sed.dispatch.optimise import FEASIBILITY
+from pyomo_sed.dispatch.program import Flags
+from pyomo_sed.grid.network import Floats, Ints
+
+# Shares of the typical marginal cost.
+_HELD_MARGIN = 0.03
+_LOOSE_MARGIN = 0.1
+# Shares of a limit's range.
+_ROW_MARGIN = 0.08
+_LINE_MARGIN = 0.03
+# A binding ramp drags the periods on both sides of it along.
+_NEIGHBOURS = 2
+# Relieving the worst lines relieves many others, so a period takes only so many at a time.
+_NEW_LINES = 20
+
+
+class Widener:
+    def __init__(self, compiled: Compiled, structure: Structure) -> None:
+        self._program, self._lines, self._structure = compiled.program, compiled.lines, structure
+        self._branches = len(compiled.lines.network.branches) if compiled.lines else 0
+
+    def gain(self, day: Day) -> Floats:
+        """What each held column would save per unit by leaving its bound."""
+        gain = np.where(day.x >= day.upper, day.reduced_costs, -day.reduced_costs)
+        return np.where(day.movable & ~day.free, gain, -np.inf)
+
+    def excess(self, day: Day) -> Floats:
+        """By how much each row passes its lower and its upper limit, where those are left out."""
+        below = np.where(day.lower_side, -np.inf, self._program.row_lower - day.activity)
+        above = np.where(day.upper_side, -np.inf, day.activity - self._program.row_upper)
+        return np.array([below, above])
+
+    def lines_near(self, day: Day) -> LineRows:
+        """The line limits that are left out and nearly reached, or passed; the worst first."""
+        if self._lines is None:
+            return day.line_rows
+        rows, shares = self._lines.reached(day.flows_mw, _LINE_MARGIN)
+        keys, known = self._keys(rows), np.sort(np.append(self._keys(day.line_rows), -1))
+        new = np.flatnonzero(known[np.searchsorted(known, keys, "right") - 1] != keys)
+        return rows[new[np.argsort(-shares[new], kind="stable")]]
+
+    def widen(self, day: Day, periods: Flags, excess: Floats, lines: LineRows) -> None:
+        self._add_rows(day, periods, excess)
+        self._add_lines(day, lines[periods[lines["period"]]])
+        structure, period = self._structure, self._program.column_period
+        near = self.gain(day) > -_HELD_MARGIN * structure.price_scale
+        # Curtailing wind is the usual way to relieve a line, although it is dear.
+        congested = np.bincount(day.line_rows["period"], minlength=len(periods)) > 0
+        day.free |= (
+            (near | (structure.follows_wind & congested[period])) & periods[period] & day.movable
+        )
+        room = np.minimum(np.minimum(day.x - day.lower, day.upper - day.x), 1e9)
+        day.loose &= ~periods[period] | (
+            room * self._program.curvature > _LOOSE_MARGIN * structure.price_scale
+        )
+        # Only balance and line rows can stretch or fold, so the others need their columns plain.
+        row, column = structure.rigid_entries
+        needed = column[(day.lower_side | day.upper_side)[row]]
+        day.free[needed], day.loose[needed] = True, False
+
+    def _add_rows(self, day: Day, periods: Flags, excess: Floats) -> None:
+        structure = self._structure
+        touched = periods[structure.first_period] | periods[structure.last_period]
+        near = (excess > -_ROW_MARGIN * structure.row_range) & (touched & structure.has_columns)
+        side, passed = np.nonzero(near & (excess > FEASIBILITY))
+        for onwards in structure.neighbours if len(passed) else ():
+            rows = passed
+            for _ in range(_NEIGHBOURS):
+                rows = onwards[rows]
+                near[side, rows] = True
+        near &= excess > -np.inf
+        day.lower_side |= near[0]
+        day.upper_side |= near[1]
+
+    def _add_lines(self, day: Day, rows: LineRows) -> None:
+        if not len(rows):
+            return
+        if (rows["lost"] >= 0).any():  # of the outages that overload a branch, only the worst
+            limit = self._keys(rows) // (self._branches + 1)
+            rows = rows[np.sort(np.unique(limit, return_index=True)[1])]
+        present = np.bincount(day.line_rows["period"], minlength=self._structure.periods)
+        allowed = ranks(rows["period"]) < _NEW_LINES + present[rows["period"]] // 2
+        day.line_rows = np.concatenate([day.line_rows, rows[allowed]], dtype=rows.dtype)
+
+    def _keys(self, rows: LineRows) -> Ints:
+        limit = (rows["period"] * self._branches + rows["branch"]) * 2 + (rows["side"] > 0)
+        return np.asarray(limit * (self._branches + 1) + rows["lost"] + 1)
