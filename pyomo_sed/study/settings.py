@@ -1,0 +1,111 @@
+"""What a study is asked to do, checked before any work starts."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Self
+
+from pyomo_sed.errors import InputError, warn
+
+DEFAULT_TRAIN = {"price-gp": 40, "gp": 100, "monte-carlo": 0}
+FEWEST_SOLVES = 3
+MOST_TRAINING_SOLVES = 5000
+MOST_SAMPLES = 5_000_000
+# The samples' wind is kept: samples × periods × farms numbers, 2 GB at this limit.
+MOST_WIND_VALUES = 250_000_000
+_DEFAULT_GROWTH = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `run_study` that decide the result, with every default filled in."""
+
+    method: str
+    train: int
+    samples: int
+    seed: int
+    validate: int
+    tolerance: float | None
+    max_solves: int
+    gp_mean: str
+    gp_kernel: str
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        method: str = "price-gp",
+        train: int | None = None,
+        samples: int = 8000,
+        seed: int = 0,
+        validate: int = 0,
+        tolerance: float | None = None,
+        max_solves: int | None = None,
+        gp_mean: str = "quadratic",
+        gp_kernel: str = "squared-exponential",
+    ) -> Self:
+        if method not in DEFAULT_TRAIN:
+            raise InputError(f"method must be one of {', '.join(DEFAULT_TRAIN)}, not {method!r}")
+        if method != "gp" and (gp_mean, gp_kernel) != ("quadratic", "squared-exponential"):
+            raise InputError(f"gp_mean and gp_kernel belong to the method gp, not to {method}")
+        if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
+            raise InputError(f"tolerance must be a number above 0, such as 0.01, not {tolerance!r}")
+        if tolerance is None and max_solves is not None:
+            raise InputError("max_solves caps a tolerance; without one, train is the whole budget")
+        validate = _whole("validate", validate, 0, MOST_SAMPLES)
+        if method == "monte-carlo":
+            if train is not None or validate or tolerance is not None:
+                warn("monte-carlo solves every sample, so train, validate and tolerance are unused")
+            train, validate, tolerance, max_solves = 0, 0, None, 0
+        else:
+            train, max_solves = _budget(DEFAULT_TRAIN[method], train, tolerance, max_solves)
+        return cls(
+            method=method,
+            train=train,
+            samples=_whole("samples", samples, FEWEST_SOLVES, MOST_SAMPLES),
+            seed=_whole("seed", seed, 0, 2**64 - 1),
+            validate=validate,
+            tolerance=None if tolerance is None else float(tolerance),
+            max_solves=max_solves,
+            gp_mean=gp_mean,
+            gp_kernel=gp_kernel,
+        )
+
+    def given(self) -> dict[str, Any]:
+        """The options that ask for these settings, without those that have no effect."""
+        unused = {"gp_mean", "gp_kernel"} if self.method != "gp" else set()
+        unused |= {"tolerance", "max_solves"} if self.tolerance is None else set()
+        unused |= {name for name in ("train", "validate") if getattr(self, name) == 0}
+        return {name: value for name, value in vars(self).items() if name not in unused}
+
+    def require_room(self, periods: int, farms: int) -> None:
+        most = MOST_WIND_VALUES // (periods * farms)
+        if max(self.samples, self.validate) > most:
+            raise InputError(
+                f"with {periods:,} periods and {farms:,} farms, the limit is {most:,} samples"
+            )
+
+
+def _budget(
+    default: int, train: int | None, tolerance: float | None, cap: int | None
+) -> tuple[int, int]:
+    """The solves to start with, and the most that a tolerance may bring them to."""
+    if cap is not None:
+        cap = _whole("max_solves", cap, FEWEST_SOLVES, MOST_TRAINING_SOLVES)
+    if train is None:
+        train = min(default, cap or default)
+    train = _whole("train", train, FEWEST_SOLVES, MOST_TRAINING_SOLVES)
+    if cap is not None and cap < train:
+        raise InputError(f"max_solves ({cap}) is below train ({train}), the solves to start with")
+    growth = 1 if tolerance is None else _DEFAULT_GROWTH
+    return train, cap or min(growth * train, MOST_TRAINING_SOLVES)
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)

@@ -1,0 +1,79 @@
+"""The chance of shedding load, and the energy shed, from the solved days to all samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from pyomo_sed.grid.network import Floats
+from pyomo_sed.study.design import peak_net_load_mw
+from pyomo_sed.study.sampling import Days
+from pyomo_sed.study.training import SHED_MWH, Solves, Trained
+
+
+@dataclass(frozen=True)
+class Shedding:
+    """Samples that the solves leave in doubt count as no in `chance_low`, yes in `chance_high`."""
+
+    chance: float
+    chance_low: float
+    chance_high: float
+    expected_mwh: float
+    solves: int
+    solves_that_shed: int
+
+
+@dataclass(frozen=True)
+class _Score:
+    """A number that rises with shedding, for the samples and for the solved days."""
+
+    samples: Floats
+    solved: Floats
+
+    def curve(self, values: Floats) -> tuple[float, Floats]:
+        """The misfit of the best rising curve through `values`, and that curve at the samples."""
+        levels, level_of, counts = np.unique(self.solved, return_inverse=True, return_counts=True)
+        fit = isotonic_regression(np.bincount(level_of, values) / counts, weights=counts).x
+        return float(np.sum((fit[level_of] - values) ** 2)), np.interp(self.samples, levels, fit)
+
+
+def estimate_shedding(trained: Trained, samples: Days, load_mw: Floats) -> Shedding:
+    """Rank the days by a score, and give each sample the shedding of solved days of like rank."""
+    solves = trained.solves
+    sheds = solves.results.shed_mwh > SHED_MWH
+    shed_mwh = np.where(sheds, solves.results.shed_mwh, 0.0)
+    scores = [
+        _Score(*(peak_net_load_mw(days.wind_mw, load_mw) for days in (samples, solves.days))),
+        _Score(trained.costs, solves.results.cost),
+        _unexplained_cost(trained, samples),
+    ]
+    score = min(scores, key=lambda score: score.curve(sheds * 1.0)[0])
+    energy = min((score.curve(shed_mwh) for score in scores), key=lambda curve: curve[0])[1]
+    clear_below = score.solved[~sheds & (score.solved < score.solved[sheds].min(initial=np.inf))]
+    clear_above = score.solved[sheds & (score.solved > score.solved[~sheds].max(initial=-np.inf))]
+    return Shedding(
+        chance=_mean(solves, score.curve(sheds * 1.0)[1], sheds),
+        chance_low=_mean(solves, score.samples >= clear_above.min(initial=np.inf), sheds),
+        chance_high=_mean(solves, score.samples > clear_below.max(initial=-np.inf), sheds),
+        expected_mwh=_mean(solves, energy, shed_mwh),
+        solves=len(solves),
+        solves_that_shed=int(sheds.sum()),
+    )
+
+
+def _unexplained_cost(trained: Trained, samples: Days) -> _Score:
+    """Shedding regressed on cost and wind energy: in effect, the cost that the wind leaves over."""
+
+    def columns(days: Days, costs: Floats) -> Floats:
+        energy = days.wind_mw.sum(axis=(1, 2))
+        return np.column_stack([costs, energy, energy**2])
+
+    solves = trained.solves
+    everyone, solved = columns(samples, trained.costs), columns(solves.days, solves.results.cost)
+    centre, spread = solved.mean(axis=0), solved.std(axis=0) + 1e-9
+    slopes = np.linalg.lstsq((solved - centre) / spread, solves.results.shed_mwh)[0] / spread
+    return _Score((everyone - centre) @ slopes, (solved - centre) @ slopes)
+
+
+def _mean(solves: Solves, estimates: np.typing.ArrayLike, solved: np.typing.ArrayLike) -> float:
+    return float(solves.overlay(np.asarray(estimates, float), np.asarray(solved, float)).mean())

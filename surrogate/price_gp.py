@@ -1,0 +1,127 @@
+"""The price-informed emulator: a Gaussian process that learns from costs and their gradients."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit
+
+from pyomo_sed.errors import InputError
+from pyomo_sed.surrogate.mean import Array
+from pyomo_sed.surrogate.surface import Surface, typical_price
+
+FEWEST_DAYS = 2
+# A price this many times the typical one marks a day of scarcity.
+_SPIKE = 10.0
+# Small enough for a chunk's kernel values to stay in the processor's cache.
+_CHUNK_PERIODS = 1500
+
+
+class PriceGP:
+    """Emulates a convex cost Q(wind) that is nearly a sum over periods.
+
+    `load_mw` holds each period's total load. `context` (periods × any) may describe whatever else
+    sets periods apart. Wind is days × periods × farms, in MW.
+
+    A few price spikes would drown the fine structure of all other days. So where a minority of
+    days has them, a second surface is fitted without those days, and it answers wherever the
+    first sees no significant extra cost.
+    """
+
+    def __init__(self, load_mw: Array, *, context: Array | None = None) -> None:
+        self.load_mw = np.asarray(load_mw, dtype=float)
+        self.context = np.zeros((len(self.load_mw), 0)) if context is None else context
+
+    def fit(self, wind_mw: Array, cost: Array, gradient: Array) -> Self:
+        """Learn from solved days: their wind, cost, and ∂cost/∂wind in the wind's shape."""
+        if wind_mw.shape != gradient.shape or wind_mw.shape[:2] != (len(cost), len(self.load_mw)):
+            raise InputError("wind and gradient must both be days × periods × farms")
+        if len(cost) < FEWEST_DAYS:
+            raise InputError(f"price-gp needs at least {FEWEST_DAYS} solves, not {len(cost)}")
+
+        def surface(days: Any) -> Surface:
+            data = wind_mw[days], cost[days], gradient[days]
+            return Surface.fit(*data, self.load_mw, self.context)
+
+        self.planes_ = gradient.reshape(len(cost), -1)
+        self.intercepts_ = cost - np.sum(gradient * wind_mw, axis=(1, 2))
+        self.whole_ = surface(slice(None))
+        ordinary = np.abs(self.planes_).max(axis=1) < _SPIKE * typical_price(gradient)
+        apart = max(len(cost) / 2, FEWEST_DAYS) <= ordinary.sum() < len(cost)
+        self.ordinary_ = surface(ordinary) if apart else None
+        return self
+
+    def predict(self, wind_mw: Array) -> Array:
+        """The posterior mean, raised to the convexity bound where it falls below that."""
+
+        def mean(chunk: Array) -> Array:
+            if self.ordinary_ is None:
+                return self.whole_.mean(self.whole_.features(chunk))
+            return self._moments(chunk)[0]
+
+        return np.maximum(self._in_chunks(mean, wind_mw), self.lower_bound(wind_mw))
+
+    def variance(self, wind_mw: Array) -> Array:
+        """The posterior variance, including what the terms cannot express."""
+        return self._in_chunks(lambda chunk: self._moments(chunk)[1], wind_mw)
+
+    def gradient(self, wind_mw: Array) -> Array:
+        """The expected ∂cost/∂wind, in $ per MW and in the wind's shape."""
+
+        def gradient(chunk: Array) -> Array:
+            if self.ordinary_ is None:
+                return self.whole_.gradient(chunk)
+            scarce = self._moments(chunk)[2][:, None, None]
+            whole, ordinary = self.whole_.gradient(chunk), self.ordinary_.gradient(chunk)
+            return ordinary + scarce * (whole - ordinary)
+
+        return self._in_chunks(gradient, wind_mw)
+
+    def lower_bound(self, wind_mw: Array) -> Array:
+        """The highest of the solved days' tangent planes. A convex cost is never below it."""
+
+        def highest(chunk: Array) -> Array:
+            planes = chunk.reshape(len(chunk), -1) @ self.planes_.T + self.intercepts_
+            return np.asarray(planes.max(axis=1))
+
+        return self._in_chunks(highest, wind_mw)
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Plain arrays from which `from_arrays` rebuilds the fitted emulator."""
+        return {
+            "load_mw": self.load_mw,
+            "context": self.context,
+            "planes": self.planes_,
+            "intercepts": self.intercepts_,
+            **self.whole_.to_arrays("whole"),
+            **(self.ordinary_.to_arrays("ordinary") if self.ordinary_ else {}),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+        emulator = cls(arrays["load_mw"], context=arrays["context"])
+        emulator.planes_, emulator.intercepts_ = arrays["planes"], arrays["intercepts"]
+        emulator.whole_ = Surface.from_arrays(arrays, "whole")
+        apart = "ordinary.units" in arrays
+        emulator.ordinary_ = Surface.from_arrays(arrays, "ordinary") if apart else None
+        return emulator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_arrays, (self.to_arrays(),)
+
+    def _moments(self, wind_mw: Array) -> tuple[Array, Array, Array]:
+        """Mean, variance, and the weight of the surface that has seen the price spikes."""
+        features = self.whole_.features(wind_mw)
+        mean, variance = self.whole_.mean(features), self.whole_.variance(features)
+        if self.ordinary_ is None:
+            return mean, variance, np.ones(len(mean))
+        features = self.ordinary_.features(wind_mw)
+        extra = mean - self.ordinary_.mean(features)
+        scarce = expit(4 * (extra / np.sqrt(variance) - 1.5))
+        within = scarce * variance + (1 - scarce) * self.ordinary_.variance(features)
+        return mean - (1 - scarce) * extra, within + scarce * (1 - scarce) * extra**2, scarce
+
+    def _in_chunks(self, function: Callable[[Array], Array], wind_mw: Array) -> Array:
+        step = max(_CHUNK_PERIODS // len(self.load_mw), 1)
+        starts = range(0, len(wind_mw), step)
+        return np.concatenate([function(wind_mw[at : at + step]) for at in starts])

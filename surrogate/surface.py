@@ -1,0 +1,83 @@
+"""One fitted sum of terms, in MW and dollars."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pyomo_sed.surrogate.mean import Array
+from pyomo_sed.surrogate.posterior import Posterior, condition
+from pyomo_sed.surrogate.structure import choose_terms
+from pyomo_sed.surrogate.terms import Process, Term, TimeOfDay, Trend
+
+_TERM_KINDS: dict[str, type[Term]] = {"Process": Process, "TimeOfDay": TimeOfDay, "Trend": Trend}
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Inside, wind is in units of one farm and prices in units of a typical price."""
+
+    unit_mw: float
+    unit_cost: float
+    terms: list[Term]
+    posterior: Posterior
+
+    @classmethod
+    def fit(
+        cls, wind_mw: Array, cost: Array, gradient: Array, load_mw: Array, context: Array
+    ) -> Self:
+        unit_mw, price = float(wind_mw.max(axis=(0, 1)).mean()) or 1.0, typical_price(gradient)
+        wind, slope = wind_mw / unit_mw, gradient / price
+        terms = choose_terms(wind, slope, np.c_[(load_mw - load_mw.mean()) / unit_mw, context])
+        posterior = condition(terms, wind, cost / (price * unit_mw), slope)
+        return cls(unit_mw, price * unit_mw, terms, posterior)
+
+    def features(self, wind_mw: Array) -> Array:
+        wind = wind_mw / self.unit_mw
+        features = np.concatenate([term.features(wind) for term in self.terms], axis=1)
+        return features - self.posterior.centre
+
+    def mean(self, features: Array) -> Array:
+        return self.unit_cost * (self.posterior.level + features @ self.posterior.mean)
+
+    def variance(self, features: Array) -> Array:
+        of_weights = np.sum((features @ self.posterior.root.T) ** 2, axis=1)
+        return np.asarray(self.unit_cost**2 * (of_weights + self.posterior.noise**2))
+
+    def gradient(self, wind_mw: Array) -> Array:
+        total, at = np.zeros(wind_mw.shape), 0
+        for term in self.terms:
+            directions, owners = term.slope_layout()
+            effect = self.posterior.mean[at + owners, None] * directions
+            total += term.slopes(wind_mw / self.unit_mw) @ effect
+            at += owners.max() + 1
+        return total * self.unit_cost / self.unit_mw
+
+    def to_arrays(self, prefix: str) -> dict[str, Any]:
+        arrays: dict[str, Any] = {
+            "units": np.array([self.unit_mw, self.unit_cost]),
+            "kinds": np.array([type(term).__name__ for term in self.terms]),
+        }
+        parts = {"posterior": self.posterior} | {f"term{k}": t for k, t in enumerate(self.terms)}
+        for name, part in parts.items():
+            arrays |= {f"{name}.{f.name}": getattr(part, f.name) for f in dataclasses.fields(part)}
+        return {f"{prefix}.{name}": np.asarray(values) for name, values in arrays.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], prefix: str) -> Self:
+        def read(kind: Any, name: str) -> Any:
+            return kind(*(arrays[f"{prefix}.{name}.{f.name}"] for f in dataclasses.fields(kind)))
+
+        unit_mw, unit_cost = arrays[f"{prefix}.units"]
+        kinds = enumerate(arrays[f"{prefix}.kinds"])
+        terms = [read(_TERM_KINDS[kind], f"term{k}") for k, kind in kinds]
+        return cls(unit_mw, unit_cost, terms, read(Posterior, "posterior"))
+
+
+def typical_price(gradient: Array) -> float:
+    """The median of the periods' top prices, zeros aside. Rare shedding hardly moves it."""
+    sizes = np.abs(gradient).max(axis=2)
+    notable = sizes[sizes > 1e-6 * max(sizes.max(), 1.0)]
+    return float(np.median(notable)) if notable.size else 1.0

@@ -1,0 +1,135 @@
+"""The terms that the price-informed emulator adds up.
+
+A term is a sum over periods of one function of a few signals, and a signal is linear in the wind.
+Each function is a weighted sum of features whose weights have a standard normal prior.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Self
+
+import GPy
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pyomo_sed.surrogate.mean import Array, PolynomialMean
+
+
+@dataclass(frozen=True)
+class Term(ABC):
+    """Signal k in period t is wind[t] · directions[k] + offsets[t, k].
+
+    Where there is a `blend` (periods × periods), the last signal is passed through it, which lets
+    a term look at other periods.
+    """
+
+    directions: Array
+    offsets: Array
+    blend: Array
+
+    def signals(self, wind: Array) -> Array:
+        """Days × periods × signals, from days × periods × farms."""
+        flat = wind.reshape(-1, wind.shape[2]) @ self.directions.T
+        signals = flat.reshape(*wind.shape[:2], -1) + self.offsets
+        if self.blend.size:
+            signals[:, :, -1] = signals[:, :, -1] @ self.blend.T
+        return np.asarray(signals)
+
+    @abstractmethod
+    def features(self, wind: Array) -> Array:
+        """Days × features, each summed over the periods."""
+
+    @abstractmethod
+    def slopes(self, wind: Array) -> Array:
+        """Days × periods × slopes. A feature's gradient is its slopes times their directions."""
+
+    @abstractmethod
+    def slope_layout(self) -> tuple[Array, Any]:
+        """For each slope, its direction among the farms and the index of its feature."""
+
+
+@dataclass(frozen=True)
+class Trend(Term):
+    """The paper's pure quadratic mean, here in each period's signals."""
+
+    @functools.cached_property
+    def _mean(self) -> PolynomialMean:
+        return PolynomialMean(len(self.directions), "quadratic")
+
+    def features(self, wind: Array) -> Array:
+        return self._mean.basis(self.signals(wind)).sum(axis=1)[:, 1:]
+
+    def slopes(self, wind: Array) -> Array:
+        return self._mean.basis_slopes(self.signals(wind))
+
+    def slope_layout(self) -> tuple[Array, Any]:
+        return np.tile(self.directions, (2, 1)), np.arange(2 * len(self.directions))
+
+
+@dataclass(frozen=True)
+class TimeOfDay(Term):
+    """A price of its own for each signal in each of the `spans` (periods × spans) of the day."""
+
+    spans: Array
+
+    def features(self, wind: Array) -> Array:
+        return (self.signals(wind).transpose(0, 2, 1) @ self.spans).reshape(len(wind), -1)
+
+    def slopes(self, wind: Array) -> Array:
+        return np.tile(self.spans, (len(wind), 1, len(self.directions)))
+
+    def slope_layout(self) -> tuple[Array, Any]:
+        directions = np.repeat(self.directions, self.spans.shape[1], axis=0)
+        return directions, np.arange(len(directions))
+
+
+@functools.cache
+def _kernel(signals: int) -> Any:
+    """Rough where knots can be dense enough to follow a kink, and smooth where they cannot."""
+    return {1: GPy.kern.Matern32, 2: GPy.kern.Matern52}.get(signals, GPy.kern.RBF)(signals)
+
+
+@dataclass(frozen=True)
+class Process(Term):
+    """A Gaussian process of the signals, held by its values at the inducing points `knots`.
+
+    The signals come divided by their length scales. The features are k(x, knots) · `whitening`,
+    whose inner products are the kernel's Nyström approximation.
+    """
+
+    knots: Array
+    whitening: Array
+
+    @classmethod
+    def on(cls, directions: Array, offsets: Array, blend: Array, knots: Array) -> Self:
+        values, vectors = np.linalg.eigh(_kernel(knots.shape[1]).K(knots))
+        kept = values > 1e-9 * values[-1]
+        return cls(directions, offsets, blend, knots, vectors[:, kept] / np.sqrt(values[kept]))
+
+    def features(self, wind: Array) -> Array:
+        return self._covariance(self.signals(wind)).sum(axis=1) @ self.whitening
+
+    def slopes(self, wind: Array) -> Array:
+        signals = self.signals(wind)
+        distance = np.maximum(self._distance(signals), 1e-12)
+        rate = np.asarray(_kernel(signals.shape[2]).dK_dr(distance)) / distance
+        slopes = [
+            (rate * (signals[:, :, k, None] - self.knots[:, k])) @ self.whitening
+            for k in range(signals.shape[2])
+        ]
+        if self.blend.size:
+            slopes[-1] = self.blend.T @ slopes[-1]
+        return np.concatenate(slopes, axis=2)
+
+    def slope_layout(self) -> tuple[Array, Any]:
+        features = self.whitening.shape[1]
+        directions = np.repeat(self.directions, features, axis=0)
+        return directions, np.tile(np.arange(features), len(self.directions))
+
+    def _distance(self, signals: Array) -> Array:
+        flat = cdist(signals.reshape(-1, signals.shape[-1]), self.knots)
+        return np.asarray(flat.reshape(*signals.shape[:-1], -1))
+
+    def _covariance(self, signals: Array) -> Array:
+        return np.asarray(_kernel(signals.shape[-1]).K_of_r(self._distance(signals)))
