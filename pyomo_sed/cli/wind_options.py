@@ -37,7 +37,7 @@ ReadAsOption = Annotated[
         "KEY=VALUE",
         "What a wind file leaves open; repeatable: unit=m/s|km/h|knots|mph, "
         "date-order=dmy|mdy|ymd, stamps=start|end, time-zone=ZONE, time-column=NAME, "
-        "site-column=NAME, power-column=NAME.",
+        "site-column=NAME, power-column=NAME, shear=EXPONENT.",
     ),
 ]
 PowerCurveOption = Annotated[
@@ -65,6 +65,7 @@ _READ_AS_KEYS = (
     "time-column",
     "site-column",
     "power-column",
+    "shear",
 )
 
 
@@ -143,7 +144,7 @@ def _numbers(flag: str, text: str | None) -> list[int] | None:
 
 
 def _answers(pairs: list[str]) -> dict[str, Any]:
-    answers = {}
+    answers: dict[str, Any] = {}
     for pair in pairs:
         key, _, value = (part.strip() for part in pair.partition("="))
         if key.replace("_", "-") not in _READ_AS_KEYS or not value:
@@ -151,4 +152,9 @@ def _answers(pairs: list[str]) -> dict[str, Any]:
                 f"--read-as {pair}: give KEY=VALUE, with a key from {', '.join(_READ_AS_KEYS)}"
             )
         answers[key.replace("-", "_")] = value
+    if "shear" in answers:
+        try:
+            answers["shear"] = float(answers["shear"])
+        except ValueError:
+            raise InputError("--read-as shear: give a number, such as 0.14") from None
     return answers

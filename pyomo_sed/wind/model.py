@@ -84,10 +84,6 @@ class WindModel:
         dependence: Dependence = "joint",
         power_curve: CurveChoice = None,
     ) -> None:
-        if not 0 < variance_kept <= 1:
-            raise InputError(
-                f"the variance kept must be above 0 and at most 1, not {variance_kept}"
-            )
         if dependence not in get_args(Dependence):
             raise InputError(f"dependence is joint, independent or linked, not {dependence!r}")
         self.variance_kept = variance_kept

@@ -55,7 +55,7 @@ class PowerCurve:
                 f"{source}: {len(speed)} pairs of speed and power are too few to fit a curve; "
                 f"it takes {MIN_PAIRS}"
             )
-        running = _running_normally(speed, output)
+        running = running_normally(speed, output)
         cut_out = self.cut_out_m_s or _measured_cut_out(speed, output)
         running &= speed <= cut_out
         speed, output = speed[running], output[running]
@@ -122,7 +122,7 @@ def _finite_pairs(speed_m_s: ArrayLike, power: ArrayLike, source: str) -> tuple[
     return speed[known], output[known]
 
 
-def _running_normally(speed: Floats, power: Floats) -> Flags:
+def running_normally(speed: Floats, power: Floats) -> Flags:
     """Which pairs are neither stopped nor far from the usual power at their speed."""
     rated = np.quantile(power, 0.99)
     normal = np.zeros(len(speed), dtype=bool)

@@ -1,0 +1,254 @@
+"""Finding the table in a text file: its delimiter, headings, rows of units and first data row."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pyomo_sed.errors import InputError
+from pyomo_sed.wind.reading.dates import looks_like_date
+from pyomo_sed.wind.reading.labels import (
+    STATISTICS,
+    Kind,
+    read_label,
+    speed_unit,
+    vocabulary,
+    words_of,
+)
+from pyomo_sed.wind.reading.table import MAX_COLUMNS, MISSING_WORDS, Table, name_columns
+
+_HEAD_LINES = 1000
+_BODY_ROWS = 40
+_SPACES = " "
+_NUMBER = re.compile(r"[+−-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+_UNDER_HEADINGS = STATISTICS | vocabulary("avg average mean smp sample tot wvc m kw mw")
+_SAM_HEADINGS = vocabulary("temperature pressure speed direction")
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int  # from 0
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+@dataclass(frozen=True)
+class _Body:
+    """What the data rows look like."""
+
+    dates: list[int]
+    numbers: list[int]
+
+    def fits(self, row: _Row) -> bool:
+        if self.dates:
+            return looks_like_date(row.cell(self.dates[0]))
+        leading = [row.cell(column) for column in self.numbers[:3]]
+        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in leading]
+        missing = [cell.casefold() in MISSING_WORDS for cell in leading]
+        return any(numeric) and all(map(max, numeric, missing))
+
+
+def text_table(text: str, name: str, stem: str, *, headings_needed: bool = True) -> Table:
+    """The table in a delimited text, below any title rows."""
+    lines = text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
+    delimiter = _find_delimiter(lines, name)
+    rows = _split(lines, delimiter)
+    body = _describe_body(rows[-_BODY_ROWS:])
+    start = _first_data_row(rows, body, name)
+    header = _find_header(rows[:start], body)
+    if header is None and headings_needed:
+        raise InputError(
+            f"{name}: line {rows[start].line + 1}: the data has no row of headings above it; "
+            "add one, such as time,wind_speed"
+        )
+    headings, extras = [""] * len(rows[start].cells), []
+    if header is not None:
+        start = _after_headings(rows, header, start, body)
+        headings = _headings(rows, header)
+        extras = [row for row in rows[header + 1 : start] if row.filled > 1 or not row.cells[0]]
+        if is_sam_resource(headings) and extras and start + 1 < len(rows):
+            extras, start = [*extras, rows[start]], start + 1  # its heights look like data
+    width = max(len(headings), *(len(row.cells) for row in rows[start:]))
+    if width > MAX_COLUMNS:
+        raise InputError(f"{name}: more than the limit of {MAX_COLUMNS:,} columns")
+    under = [" ".join(_as_unit(row.cell(at)) for row in extras) for at in range(len(headings))]
+    preamble = "\n".join(lines[: rows[start if header is None else header].line])
+    table = Table(name, stem, pd.DataFrame(), name_columns(headings, under), preamble)
+    table.decimal_comma = _has_decimal_commas(rows[start:])
+    _read_cells(table, text, rows[start].line, delimiter, width)
+    return table
+
+
+def is_sam_resource(headings: list[str]) -> bool:
+    """Whether these are the headings of a SAM .srw file, which has no time column."""
+    names = {heading.split(" #")[0].casefold() for heading in headings}
+    names = {name for name in names if name and not name.startswith("unnamed")}
+    return {"speed", "direction"} <= names <= _SAM_HEADINGS
+
+
+def _split(lines: list[str], delimiter: str) -> list[_Row]:
+    rows = []
+    for number, line in enumerate(lines):
+        try:
+            cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+        if any(cells := [cell.strip() for cell in cells]):
+            rows.append(_Row(number, cells))
+    return rows
+
+
+def _find_delimiter(lines: list[str], name: str) -> str:
+    last = [line for line in lines if line.strip(" \t,;|")][-_BODY_ROWS:]
+    if not last:
+        raise InputError(f"{name}: the file is empty")
+    if next(filter(str.strip, lines)).lstrip().startswith(("{", "[{", "<")):
+        raise InputError(f"{name}: this is JSON, XML or a web page; save the records as CSV")
+    # The comma comes late, since it may be the decimal mark.
+    for delimiter in ("\t", ";", "|", ",", _SPACES):
+        if (
+            sum(row.filled > 1 or not row.cells[-1] for row in _split(last, delimiter))
+            > len(last) / 2
+        ):
+            return delimiter
+    raise InputError(
+        f"{name}: no table found; it needs two columns or more, such as time and speed"
+    )
+
+
+def _describe_body(rows: list[_Row]) -> _Body:
+    dates: Counter[int] = Counter()
+    numbers: Counter[int] = Counter()
+    for row in rows:
+        for column, cell in enumerate(row.cells):
+            dates[column] += looks_like_date(cell) and not cell.isdecimal()
+            numbers[column] += bool(_NUMBER.fullmatch(cell))
+    common = [[at for at in sorted(seen) if seen[at] >= len(rows) / 2] for seen in (dates, numbers)]
+    return _Body(common[0], [column for column in common[1] if column not in common[0]])
+
+
+def _first_data_row(rows: list[_Row], body: _Body, name: str) -> int:
+    fits = [body.fits(row) for row in rows]
+    for position in range(len(rows)):
+        # A short run that other rows cut off is a block of facts about the site.
+        following = fits[position : position + 8]
+        if all(following[:2]) and sum(following) > len(following) / 2:
+            return position
+    raise InputError(f"{name}: no rows of dates and numbers in the first {_HEAD_LINES:,} lines")
+
+
+def _find_header(above: list[_Row], body: _Body) -> int | None:
+    """The nearest row over the data that is neither units, a remark nor damaged data."""
+    columns = len(body.dates) + len(body.numbers)
+    wide = [
+        position
+        for position, row in enumerate(above)
+        if row.filled >= max(1, columns / 3) and len(row.cells) > 1 and not _is_data(row, body)
+    ]
+    wide = [at for at in wide if any(map(above[at].cell, body.numbers or [1]))] or wide
+    for position in reversed(wide[-6:]):
+        if not _is_annotation(above[position], body):
+            return position
+    return wide[-1] if wide else None
+
+
+def _is_data(row: _Row, body: _Body) -> bool:
+    first = row.cell((body.dates or body.numbers or [0])[0])
+    numeric = sum(bool(_NUMBER.fullmatch(row.cell(column))) for column in body.numbers)
+    return body.fits(row) or (first[:1].isdecimal() and numeric > len(body.numbers) / 2)
+
+
+def _is_annotation(row: _Row, body: _Body) -> bool:
+    """Whether a row holds units, statistics, heights or rules, and so stands under the headings."""
+    cells = [cell for at, cell in enumerate(row.cells) if cell and at not in body.dates]
+    if any(speed_unit(cell, whole=True) for cell in cells):
+        return True
+    if any(read_label(cell).kind is Kind.TIME for cell in row.cells):
+        return not cells
+    if not body.dates and any(cell.casefold() in ("year", "yyyy") for cell in cells):
+        return False
+    plain = sum(all(w in _UNDER_HEADINGS or w.isdecimal() for w in words_of(c)) for c in cells)
+    return plain > len(cells) / 2
+
+
+def _after_headings(rows: list[_Row], header: int, start: int, body: _Body) -> int:
+    return next((at for at in range(header + 1, start) if _is_data(rows[at], body)), start)
+
+
+def _headings(rows: list[_Row], header: int) -> list[str]:
+    cells = [rows[header].cells[0].lstrip("#% "), *rows[header].cells[1:]]
+    named = [cell for cell in cells if cell]
+    if header and len(set(named)) < len(named) and not is_sam_resource(cells):
+        # Repeated headings are told apart by the row above them, such as a row of sites.
+        upper = rows[header - 1]
+        if len(upper.cells) == len(cells) and upper.filled > 1:
+            group = ""
+            for at, cell in enumerate(cells):
+                group = upper.cells[at] or group
+                cells[at] = f"{group} {cell}" if named.count(cell) > 1 else cell
+    return cells
+
+
+def _as_unit(cell: str) -> str:
+    return f"{cell} m" if _NUMBER.fullmatch(cell) else f"({cell})" if cell else ""
+
+
+def _has_decimal_commas(rows: list[_Row]) -> bool:
+    cells = {cell for row in rows[:200] for cell in row.cells}
+    commas = [cell for cell in cells if re.fullmatch(r"[+−-]?[\d.]*,\d+", cell)]
+    if not all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
+        return True
+    return bool(commas) and not any(re.fullmatch(r"-?[\d,]*\.\d+", cell) for cell in cells)
+
+
+def _read_cells(table: Table, text: str, first_line: int, delimiter: str, width: int) -> None:
+    data = text.split("\n", first_line)[-1]
+    names = [at for at, label in enumerate(table.labels.values()) if label.kind is Kind.SITE]
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(data.encode(errors="replace")),
+            sep=r"\s+" if delimiter == _SPACES else delimiter,
+            header=None,
+            names=range(width),
+            dtype=dict.fromkeys(names, "string"),
+            decimal="," if table.decimal_comma and delimiter != "," else ".",
+            keep_default_na=False,
+            na_values={at: [""] if at in names else ["", "NaN", "NAN", "NA"] for at in range(width)}
+            if delimiter != _SPACES
+            else [""],
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except (ValueError, OverflowError) as error:
+        place = re.search(r"(line|row) (\d+)", str(error))
+        line = f"line {first_line + int(place[2]) + (place[1] == 'row')}: " if place else ""
+        cause = "more cells than the other rows" if "fields" in str(error) else "an unclosed quote"
+        raise table.error(f"{line}cannot be read; it has {cause}") from None
+    cells.index = pd.RangeIndex(first_line + 1, first_line + 1 + len(cells))
+    filled = cells.notna().to_numpy()
+    used = filled.any(axis=1)
+    table.cells, filled = cells.iloc[:, : len(table.labels)][used], filled[used]
+    table.cells.columns = list(table.labels)
+    beyond = filled[:, len(table.labels) :].any(axis=1) & (filled.sum(axis=1) > 1)
+    if beyond.any():
+        raise table.error(
+            f"more cells than the {len(table.labels)} headings; name every column, "
+            "and separate cells with semicolons if numbers have decimal commas",
+            int(beyond.argmax()),
+        )
+    # Without delimiters, a blank cell would move every later one into the wrong column.
+    if delimiter == _SPACES and not filled[:-1, len(table.labels) - 1].all():
+        raise table.error(
+            f"fewer cells than the {len(table.labels)} headings, so it is unclear which is missing",
+            int(filled[:, len(table.labels) - 1].argmin()),
+        )

@@ -1,0 +1,275 @@
+"""Each row's time, from whichever columns hold it."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow
+import pyarrow.compute
+
+from pyomo_sed.errors import InputError
+from pyomo_sed.wind.arrays import Floats
+from pyomo_sed.wind.reading.answers import Answers
+from pyomo_sed.wind.reading.dates import (
+    CLOCK_FIRST_PATTERN,
+    SECONDS_PER_DAY,
+    SECONDS_PER_HOUR,
+    STAMP_PATTERN,
+    YEARS,
+    looks_like_date,
+    read_clock,
+    read_dates,
+)
+from pyomo_sed.wind.reading.labels import Kind, vocabulary
+from pyomo_sed.wind.reading.layout import is_sam_resource
+from pyomo_sed.wind.reading.table import Table, distinct_texts
+from pyomo_sed.wind.sites import listed
+
+_PART_NAMES = {
+    "year": vocabulary("year yr yyyy yy jahr"),
+    "month": vocabulary("month mo mon mm monat"),
+    "day": vocabulary("day dy dd tag"),
+    "day of year": vocabulary("doy"),
+    "hour": vocabulary("hour hr hh he hourending hhmm stunde"),
+    "minute": vocabulary("minute min mn mi mm"),
+    "second": vocabulary("second sec ss"),
+}
+_ENDING = vocabulary("end ending ended he hourending")
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# The range of a number, its value at 1970, and its seconds: Excel's days, MATLAB's, Unix time.
+_COUNTS = (
+    (18_264, 73_051, 25_569, SECONDS_PER_DAY),
+    (693_962, 767_011, 719_529, SECONDS_PER_DAY),
+    *((1e8 * scale, 4.1e9 * scale, 0, 1 / scale) for scale in (1, 1e3, 1e6, 1e9)),
+)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Rows' times on the file's own clock, NaN where unreadable, and the columns they came from."""
+
+    days: Floats  # since 1970
+    seconds: Floats  # since midnight, up to 24:00
+    utc_offset_s: Floats  # NaN where the file states none
+    columns: tuple[str, ...]
+
+    @property
+    def local_s(self) -> Floats:
+        """Seconds since 1970."""
+        return self.days * SECONDS_PER_DAY + self.seconds
+
+
+def time_columns(table: Table) -> list[str]:
+    """The columns that may hold whole dates, the likeliest first."""
+    found = [column for column in table.labels if _holds_dates(table, column)]
+    variety = {column: table.cells[column].head(5000).nunique() for column in found}
+    most = max(variety.values(), default=0)
+    return sorted(
+        found,
+        key=lambda c: (variety[c] < 0.9 * most, not _ENDING.isdisjoint(table.labels[c].words)),
+    )
+
+
+def has_time(table: Table) -> bool:
+    """Whether the table has anything to take times from."""
+    return bool(time_columns(table)) or "year" in _part_columns(table)
+
+
+def read_stamps(table: Table, answers: Answers) -> Stamps:
+    """Find the time columns and read them. A stamp that ends its step is moved just inside it."""
+    parts, dated = _part_columns(table), time_columns(table)
+    if answers.time_column:
+        stamps = _read_column(table, table.column_named(answers.time_column), answers)
+    elif dated:
+        stamps = _read_column(table, dated[0], answers)
+        if len(dated) > 1:
+            table.notes.append(f"times from {dated[0]} (--read-as time-column=NAME takes another)")
+    elif "year" in parts and ({"month", "day"} <= set(parts) or "day of year" in parts):
+        stamps = _from_parts(table, parts)
+    elif is_sam_resource(list(table.labels)) or table.name.casefold().endswith(".srw"):
+        return _hourly_from_new_year(table)
+    else:
+        raise table.error(
+            f"no column holds dates (there are {listed(list(table.labels))}); write them as "
+            "2020-01-31 13:00, or name the column with --read-as time-column=NAME"
+        )
+    if not (stamps.seconds > 0).any():
+        stamps = _with_time_of_day(table, stamps, parts)
+    if len(np.unique(stamps.utc_offset_s[:: max(1, len(stamps.days) // 5003)])) > 8:
+        raise table.error("the times look like ranges, such as 00:00-01:00; keep only their starts")
+    words = {word for column in stamps.columns for word in table.labels[column].words}
+    heading = " ".join(stamps.columns).casefold()
+    if words & {"utc", "gmt"} and np.isnan(stamps.utc_offset_s).all():
+        stated = re.search(r"(?:utc|gmt) ?[+−-][\d:]+", heading)
+        offset = read_clock(f"0:00 {stated[0]}")[1] if stated else 0
+        stamps = replace(stamps, utc_offset_s=np.full(len(stamps.days), offset))
+    if answers.stamps == "end" or (not answers.stamps and _mark_ends(table, stamps, words)):
+        table.notes.append("each time marks the end of its step")
+        stamps = replace(stamps, seconds=stamps.seconds - 1)
+    # The parts of a date that a whole stamp made needless are no sites either.
+    return replace(stamps, columns=(*stamps.columns, *dated, *parts.values()))
+
+
+def _mark_ends(table: Table, stamps: Stamps, words: set[str]) -> bool:
+    said = re.search(
+        r"stamps?\b.{0,30}\bend of|(hour|period|interval).ending", table.preamble, re.I
+    )
+    to_24 = (stamps.seconds == SECONDS_PER_DAY).any() and not (stamps.seconds == 0).any()
+    return bool(said or words & _ENDING or to_24)
+
+
+def _holds_dates(table: Table, column: str) -> bool:
+    cells, kind = table.cells[column], table.labels[column].kind
+    if cells.dtype.kind == "M":
+        return True
+    if cells.dtype.kind in "fiub" and kind is not Kind.TIME:
+        return False
+    texts = distinct_texts(cells.dropna().head(30))[1][:-1]
+    if sum(looks_like_date(t) and (kind is Kind.TIME or not t.isdecimal()) for t in texts) > (
+        len(texts) / 2
+    ):
+        return True
+    return kind is Kind.TIME and _count_of(table.numbers(column)[0]) is not None
+
+
+def _count_of(values: Floats) -> tuple[float, float, float, float] | None:
+    known = values[np.isfinite(values)]
+    inside = (c for c in _COUNTS if np.sum((c[0] < known) & (known < c[1])) > 0.99 * len(known))
+    return next(inside, None)
+
+
+def _read_column(table: Table, column: str, answers: Answers) -> Stamps:
+    cells = table.cells[column]
+    if cells.dtype.kind == "M":
+        times = pd.DatetimeIndex(cells)
+        local = _seconds(times.tz_localize(None))
+        offset = local - _seconds(times.tz_convert(None)) if times.tz else local * np.nan
+        return _from_seconds(local, offset, column)
+    stamps = _read_texts(table, column, answers)
+    if np.isfinite(stamps.local_s).mean() > 0.9:
+        return stamps
+    values = table.numbers(column)[0]
+    count = _count_of(values)
+    if count is None:
+        return stamps
+    _, _, origin, unit_s = count
+    # A fraction of a day is seldom written precisely enough to hit the second.
+    grain, offset = (10, np.nan) if origin else (1, 0)
+    local = np.round((values - origin) * unit_s / grain) * grain
+    return _from_seconds(local, np.full(len(local), offset), column)
+
+
+def _seconds(times: pd.DatetimeIndex) -> Floats:
+    since_1970 = times.to_numpy().astype("datetime64[ms]") - np.datetime64(0, "ms")
+    return np.asarray(np.round(since_1970 / np.timedelta64(1, "s")))
+
+
+def _from_seconds(local_s: Floats, utc_offset_s: Floats, column: str) -> Stamps:
+    days = np.floor(local_s / SECONDS_PER_DAY)
+    first, last = (np.datetime64(f"{y}-01-01").astype(int) for y in (YEARS.start, YEARS.stop))
+    days[(days < first) | (days >= last)] = np.nan
+    return Stamps(days, local_s - days * SECONDS_PER_DAY, utc_offset_s, (column,))
+
+
+def _read_texts(table: Table, column: str, answers: Answers) -> Stamps:
+    """Split each stamp in two; a long record has few distinct dates and fewer distinct times."""
+    codes, texts = distinct_texts(table.cells[column])
+    if re.match(CLOCK_FIRST_PATTERN, texts[0]):
+        texts = texts.str.replace(CLOCK_FIRST_PATTERN, r"\2 \1", regex=True)
+    halves = pyarrow.compute.extract_regex(pyarrow.array(texts), STAMP_PATTERN)
+    (date_codes, dates), (clock_codes, clocks) = (
+        pd.factorize(pyarrow.compute.struct_field(halves, half).fill_null("").to_pandas())
+        for half in ("date", "clock")
+    )
+    try:
+        days, order = read_dates(list(dates), answers.date_order or _stated_order(column))
+    except InputError as error:
+        raise table.error(f"column {column}: {error}") from None
+    if order:
+        table.notes.append(f"dates are read {_ORDER_WORDS[order]}")
+    seconds, offsets = np.array([read_clock(clock) for clock in clocks]).T
+    clock_codes = clock_codes[codes]
+    return Stamps(days[date_codes[codes]], seconds[clock_codes], offsets[clock_codes], (column,))
+
+
+def _stated_order(heading: str) -> str | None:
+    stated = re.search(r"(dd\Wmm|mm\Wdd)\Wyy", heading.casefold())
+    return None if not stated else "dmy" if stated[1].startswith("d") else "mdy"
+
+
+def _part_columns(table: Table) -> dict[str, str]:
+    """The columns that hold the year, the month and so on. A second "mm" is the minute."""
+    parts: dict[str, str] = {}
+    for column, label in table.labels.items():
+        first = (
+            label.words[0] if label.words and not re.search(r"\d$", column.split(" #")[0]) else ""
+        )
+        for part, names in _PART_NAMES.items():
+            if part not in parts and first in names and label.kind is not Kind.SPEED:
+                parts[part] = column
+                break
+    return parts
+
+
+def _from_parts(table: Table, parts: dict[str, str]) -> Stamps:
+    names = ["year", "month", "day"] if {"month", "day"} <= set(parts) else ["year", "day of year"]
+    year, *rest = (table.numbers(parts[name])[0] for name in names)
+    year = year + np.where(year < 69, 2000, np.where(year < 100, 1900, 0))
+    month, day = rest if len(rest) == 2 else (np.ones(len(year)), rest[0])
+    valid = np.isin(year, YEARS) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 367))
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
+    first, after = (
+        (months + step).astype("datetime64[D]").astype(int)
+        for step in (0, 1 if len(rest) == 2 else 12)
+    )
+    days = np.where(valid & (first + day <= after), first + day - 1, np.nan)
+    return Stamps(days, days * 0, days * np.nan, tuple(parts[name] for name in names))
+
+
+def _with_time_of_day(table: Table, stamps: Stamps, parts: dict[str, str]) -> Stamps:
+    """Add the time from its own columns to dates that have none."""
+    others = [c for c in table.labels if c not in stamps.columns and not _holds_dates(table, c)]
+    clocks = [c for c in others if re.match(r"\s*\d\d?:\d\d", str(table.cells[c].iloc[0]))]
+    named = [c for c in others if table.labels[c].kind is Kind.TIME]
+    column = next(filter(None, [*clocks, parts.get("hour"), *named]), None)
+    if column is None:
+        return stamps
+    offsets, used = stamps.utc_offset_s, [column]
+    if table.cells[column].dtype.kind == "m":
+        seconds = table.cells[column].dt.total_seconds().to_numpy()
+    elif table.holds_numbers(column):
+        seconds = _clock_numbers(table.numbers(column)[0])
+    else:
+        codes, texts = distinct_texts(table.cells[column])
+        seconds, offsets = np.array([read_clock(text or "?") for text in texts])[codes].T
+    if column == parts.get("hour") and column not in clocks:
+        for part, length_s in (("minute", 60), ("second", 1)):
+            if part in parts:
+                values = table.numbers(parts[part])[0]
+                seconds = (
+                    seconds + np.where((values >= 0) & (values <= 60), values, np.nan) * length_s
+                )
+                used.append(parts[part])
+    seconds = np.where((seconds >= 0) & (seconds <= SECONDS_PER_DAY), seconds, np.nan)
+    return Stamps(stamps.days, seconds, offsets, (*stamps.columns, *used))
+
+
+def _clock_numbers(values: Floats) -> Floats:
+    """Seconds from hours, from numbers such as 1330, or from fractions of a day."""
+    usual_top = np.nanquantile(values, 0.9)
+    if usual_top > 100:
+        minutes = np.where(values % 100 < 60, values % 100, np.nan)
+        return values // 100 * SECONDS_PER_HOUR + minutes * 60
+    unit_s = SECONDS_PER_DAY if usual_top < 1 else SECONDS_PER_HOUR
+    return np.asarray(np.round(values * unit_s / 60) * 60)
+
+
+def _hourly_from_new_year(table: Table) -> Stamps:
+    if len(table.cells) / 8760 in (4, 6, 12, 60):
+        raise table.error("it has no times and may be finer than hourly; add a column of times")
+    stated = re.search(r"^(?:[^,;\t\n]*[,;\t]){4}\W*((?:19|20)\d\d)\b", table.preamble, re.M)
+    year = stated[1] if stated else "2001"
+    table.notes.append(f"it has no times, so it is taken as hourly from 1 January {year}")
+    hours = np.datetime64(f"{year}-01-01T00").astype(int) + np.arange(len(table.cells), dtype=float)
+    return Stamps(hours // 24, hours % 24 * SECONDS_PER_HOUR, hours * np.nan, ())
