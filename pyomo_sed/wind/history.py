@@ -24,7 +24,7 @@ class WindHistory:
         power: Measured power in the same shape, in any one unit for each site, with NaN where
             there is none; or None.
         notes: What was assumed, filled and dropped while reading.
-        named: False if the only site has no name but its file's, so that it fits any one farm.
+        named: False if the only site is named just after its file or station; it fits any one farm.
     """
 
     sites: tuple[str, ...]

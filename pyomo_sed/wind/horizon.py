@@ -51,7 +51,7 @@ class Horizon:
     @cached_property
     def _weights(self) -> sparse.csr_array:
         """Periods × hours, each row summing to 1."""
-        starts = np.arange(self.periods)[:, None] * self.period_hours
+        starts = np.arange(self.periods, dtype=float)[:, None] * self.period_hours
         if self.period_hours < 1:
             # An hour's mean stands at its middle.
             place = np.clip(starts + self.period_hours / 2 - 0.5, 0, self.hours - 1)

@@ -14,6 +14,7 @@ MIN_PAIRS = 100
 _BIN_M_S = 0.5
 _MOST_LEAVES = 128
 _MIN_LEAF_PAIRS = 5
+_RUNNING_IN_STORMS = 0.03
 _STOPPED_SHARE = 0.02  # of rated power
 
 
@@ -130,8 +131,9 @@ def running_normally(speed: Floats, power: Floats) -> Flags:
     reached = 0.0
     for members in np.split(order, np.flatnonzero(np.diff(speed[order] // _BIN_M_S)) + 1):
         # Stops go first, so that even a majority of them cannot drag the median down.
-        if max(reached, np.quantile(power[members], 0.8)) > 4 * _STOPPED_SHARE * rated:
-            members = members[power[members] > _STOPPED_SHARE * rated]
+        upper = max(reached, np.quantile(power[members], 0.8))
+        if upper > _STOPPED_SHARE * rated:
+            members = members[power[members] > min(_STOPPED_SHARE * rated, 0.1 * upper)]
         if len(members):
             usual = float(np.median(power[members]))
             distance = np.abs(power[members] - usual)
@@ -148,11 +150,16 @@ def _measured_cut_out(speed: Floats, power: Floats) -> float:
     """The speed that best parts running from stopped in a storm, if the pairs show one."""
     order = np.argsort(speed)
     storm = order[speed[order] >= LOWEST_CUT_OUT_M_S]
-    running = power[storm] > 0.5 * np.quantile(power, 0.99)
-    if not running.any():
+    running = power > 0.5 * np.quantile(power, 0.99)
+    if not running[storm].any():
         return USUAL_CUT_OUT_M_S
-    last = int(np.argmax(np.cumsum(np.where(running, 1, -1))))
-    if len(storm) - 1 - last >= _MIN_LEAF_PAIRS and running.mean() > 0.25:
+    # The likeliest change from the usual availability in strong wind to almost none.
+    strong = running[(speed >= 14) & (speed < LOWEST_CUT_OUT_M_S)]
+    usual = np.clip(strong.mean() if len(strong) else 1, 0.2, 0.95)
+    odds = np.log([(1 - usual) / (1 - _RUNNING_IN_STORMS), usual / _RUNNING_IN_STORMS])
+    evidence = np.cumsum(odds[running[storm].astype(int)])
+    last = int(np.argmax(evidence))
+    if evidence[last] - evidence[-1] > np.log(1e5):
         return float(speed[storm[last : last + 2]].mean())
     return max(USUAL_CUT_OUT_M_S, float(speed[storm[last]]))
 

@@ -17,16 +17,19 @@ _LARGEST_DIP = 0.03  # of the highest power
 
 def read_power_curve(path: PathLike) -> PowerCurve:
     """Rows that trace one curve are interpolated; scattered ones get the decision tree."""
-    table, *others = read_tables(path, headings_needed=False)
+    sheets = read_tables(path, headings_needed=False)
+    table, *others = [sheet for sheet in sheets if len(sheet.cells) > 3] or sheets
     if others:
         raise table.error("other sheets hold tables too; save the power curve alone")
     speed_column, power_column = _columns(table)
     speed, power = table.numbers(speed_column)[0], power_kw(table, power_column)
     speed = speed * (table.labels[speed_column].unit or METRES_PER_SECOND).m_s
-    if len(speed) < _LONGEST_TABLE:  # every row of a short table matters
-        faulty = (np.isfinite(speed) & table.numbers(power_column)[1]) | (
-            np.isfinite(power) & table.numbers(speed_column)[1]
-        )
+    if len(speed) < _LONGEST_TABLE:
+        # Every row of a short table matters, but power may be blank where the turbine stands.
+        given = np.isfinite(power)
+        inside = np.maximum.accumulate(given) & np.maximum.accumulate(given[::-1])[::-1]
+        needed = inside | table.numbers(power_column)[1]
+        faulty = (given & np.isnan(speed)) | (~given & needed & np.isfinite(speed))
         if faulty.any():
             raise table.error("the speed and the power must be numbers", int(faulty.argmax()))
     known = np.isfinite(power) & (speed >= 0) & (speed <= HIGHEST_SPEED_M_S)

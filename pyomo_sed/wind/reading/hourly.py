@@ -73,7 +73,7 @@ def _step_lengths_s(times: Integers, table: Table) -> Floats:
         )
     if np.ptp(steps):
         steps = pd.Series(steps).rolling(13, center=True, min_periods=1).median().to_numpy()
-    return np.minimum(np.r_[steps, steps[-1]], SECONDS_PER_HOUR)
+    return np.append(steps, steps[-1]).clip(max=SECONDS_PER_HOUR)
 
 
 def _means(group: Integers, values: Floats, weights: Floats | float = 1.0) -> tuple[Floats, Floats]:
@@ -96,14 +96,14 @@ def complete_days(parts: Sequence[Hourly], site: str, notes: list[str]) -> Days:
     def by_slot(values: Sequence[Floats]) -> Floats:
         means, covered = _means(slot, np.concatenate(values), coverage)
         means[covered < MIN_COVERAGE - 1e-9] = np.nan
-        return np.r_[means, np.full(size - len(means), np.nan)].reshape(-1, HOURS_PER_DAY)
+        return np.append(means, np.full(size - len(means), np.nan)).reshape(-1, HOURS_PER_DAY)
 
     speed = by_slot([part.speed_m_s for part in parts])
     present = np.bincount(slot, coverage >= MIN_COVERAGE - 1e-9)
     averaged = bool(np.mean(present > 1) > 0.01)
     if averaged:
         short = np.sum((present > 0) & (present < present.max()))
-        fewer = f"; in {short:,} hours, of those that have data" if short else ""
+        fewer = f"; {short:,} hours rest on fewer of them" if short else ""
         notes.append(f"{site} is the mean of {present.max():.0f} turbines or records{fewer}")
     power = None
     if any(part.power_kw is not None for part in parts):

@@ -68,7 +68,11 @@ _UNIT_PATTERNS = {
 _POWER_UNIT = re.compile(r"(?<![^\W_])(kw|mw|gw)(?![^\W_]|/)|[(\[](w)[)\]]", re.I)
 _KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 _DURATION = re.compile(r"\d+[ _-]?min(?:ute)?s?(?![a-z])", re.I)
-_HEIGHT = re.compile(r"(\d+(?:[.,]\d+)?)[ _]?(m|met(?:er|re)s?|ft|feet)(?![^\W\d_])", re.I)
+# In one letter case, Spd80mNStd glues the boom's side and the statistic to the height.
+_GLUED = "[nsewab]{0,2}(?:std|sd|max|min|avg)?"
+_HEIGHT = re.compile(
+    rf"(\d+(?:[.,]\d+)?)[ _]?(met(?:er|re)s?|m|ft|feet)(?={_GLUED}(?![^\W\d_]))", re.I
+)
 
 _SPEED = vocabulary(
     "speed speeds spd ws wspd wsp windspeed windspd wndspd windvel velocity vel anem anemometer "
@@ -171,7 +175,6 @@ def _split_camel_case(text: str) -> str:
 def _kind(words: tuple[str, ...], *, has_height: bool, has_power_unit: bool) -> Kind:
     said = set(words)
     telling = {word for word in said - _FILLER if not word.isdecimal()}
-    # Spd80mNStd in one letter case ends in the single word "nstd".
     glued = has_height and any(re.fullmatch("[nsewab]{1,2}(std|sd|max|min)", w) for w in words)
     if said & _TIME and not said & (_SPEED | _POWER | {"offset", "zone"}):
         return Kind.TIME

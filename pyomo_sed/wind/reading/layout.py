@@ -111,7 +111,7 @@ def _find_delimiter(lines: list[str], name: str) -> str:
     last = [line for line in lines if line.strip(" \t,;|")][-_BODY_ROWS:]
     if not last:
         raise InputError(f"{name}: the file is empty")
-    if next(filter(str.strip, lines)).lstrip().startswith(("{", "[{", "<")):
+    if re.match(r"(?i)\s*(\[?\s*\{|<!doctype|<html|<\?xml)", "".join(lines[:5])):
         raise InputError(f"{name}: this is JSON, XML or a web page; save the records as CSV")
     # The comma comes late, since it may be the decimal mark.
     for delimiter in ("\t", ";", "|", ",", _SPACES):
@@ -143,7 +143,9 @@ def _first_data_row(rows: list[_Row], body: _Body, name: str) -> int:
         following = fits[position : position + 8]
         if all(following[:2]) and sum(following) > len(following) / 2:
             return position
-    raise InputError(f"{name}: no rows of dates and numbers in the first {_HEAD_LINES:,} lines")
+    raise InputError(
+        f"{name}: no rows of data; they must hold numbers and begin within {_HEAD_LINES:,} lines"
+    )
 
 
 def _find_header(above: list[_Row], body: _Body) -> int | None:
@@ -162,9 +164,13 @@ def _find_header(above: list[_Row], body: _Body) -> int | None:
 
 
 def _is_data(row: _Row, body: _Body) -> bool:
+    """Whether a row is data, even if its time is damaged. Heights and sites' ids are whole."""
     first = row.cell((body.dates or body.numbers or [0])[0])
-    numeric = sum(bool(_NUMBER.fullmatch(row.cell(column))) for column in body.numbers)
-    return body.fits(row) or (first[:1].isdecimal() and numeric > len(body.numbers) / 2)
+    numbers = [cell for cell in map(row.cell, body.numbers) if _NUMBER.fullmatch(cell)]
+    begins_as_data = re.search(r"\d", first) if body.dates else _NUMBER.fullmatch(first)
+    fractions = not first and any(re.search("[.,]0*[1-9]", cell) for cell in numbers)
+    mostly_numbers = len(numbers) >= max(1, len(body.numbers) / 2)
+    return body.fits(row) or bool((begins_as_data or fractions) and mostly_numbers)
 
 
 def _is_annotation(row: _Row, body: _Body) -> bool:
@@ -211,7 +217,7 @@ def _has_decimal_commas(rows: list[_Row]) -> bool:
 
 
 def _read_cells(table: Table, text: str, first_line: int, delimiter: str, width: int) -> None:
-    data = text.split("\n", first_line)[-1]
+    data = text.split("\n", first_line)[-1].rstrip(f"\n {delimiter}")
     names = [at for at, label in enumerate(table.labels.values()) if label.kind is Kind.SITE]
     try:
         cells = pd.read_csv(

@@ -18,6 +18,7 @@ from pyomo_sed.wind.reading.hourly import (
     complete_days,
     hourly_means,
 )
+from pyomo_sed.wind.reading.labels import without_unit
 from pyomo_sed.wind.reading.records import read_records
 from pyomo_sed.wind.reading.sources import Source, group_by_site, tables_of
 from pyomo_sed.wind.reading.table import Table
@@ -90,7 +91,9 @@ def read_wind(
         site: complete_days(parts, site, notes)
         for site, parts in group_by_site(series, notes).items()
     }
-    named = len(sites) > 1 or any(farm or part.site for farm, part in series)
+    # The id of a file's only station is no more a farm's name than the file's own name is.
+    headed = (part.site in map(without_unit, part.table.labels) for _, part in series)
+    named = len(sites) > 1 or any(farms) or any(headed)
     where = listed(list(dict.fromkeys(table.name for table in tables)), 3)
     return _shared_days(sites, where, _notes_of(tables) + notes, named)
 

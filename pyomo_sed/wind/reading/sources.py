@@ -12,6 +12,7 @@ import pandas as pd
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
+from pyomo_sed.wind.history import HOURS_PER_DAY
 from pyomo_sed.wind.reading.formats import read_tables
 from pyomo_sed.wind.reading.hourly import Hourly
 from pyomo_sed.wind.reading.stamps import has_time
@@ -35,10 +36,11 @@ def tables_of(source: Source, farm: str | None = None) -> Iterator[tuple[str | N
     elif isinstance(source, str | os.PathLike):
         for path in _paths(os.fspath(source)):
             tables = read_tables(path)
-            timed = [table for table in tables if len(tables) == 1 or has_time(table)] or tables[:1]
+            timed = [table for table in tables if len(tables) == 1 or _holds_records(table)]
+            timed = timed or tables[:1]
             if len(timed) < len(tables):
                 skipped = [table.stem for table in tables if all(table is not t for t in timed)]
-                timed[0].notes.append(f"sheets without times are left out: {listed(skipped)}")
+                timed[0].notes.append(f"sheets without records are left out: {listed(skipped)}")
                 timed[0].stem = Path(path).stem if len(timed) == 1 else timed[0].stem
             yield from ((farm, table) for table in timed)
     elif isinstance(source, Mapping):
@@ -52,6 +54,10 @@ def tables_of(source: Source, farm: str | None = None) -> Iterator[tuple[str | N
             "wind records are a path, a glob, a DataFrame, a list of those, or a mapping from "
             f"farm to those, not {type(source).__name__}"
         )
+
+
+def _holds_records(sheet: Table) -> bool:
+    return len(sheet.cells) >= HOURS_PER_DAY and has_time(sheet)
 
 
 def _paths(pattern: str) -> list[str]:

@@ -49,7 +49,13 @@ def choose_speeds(table: Table, free: list[str], answers: Answers) -> list[Speed
     if coded:
         return [SpeedSource((coded,), table.labels[coded])]
     useful = (Kind.SPEED, Kind.EASTWARD, Kind.NORTHWARD, Kind.UNKNOWN)
-    numeric = [c for c in free if table.labels[c].kind in useful and table.holds_numbers(c)]
+    numeric = [
+        column
+        for column in free
+        if (table.labels[column].kind in useful and table.holds_numbers(column))
+        # A heading such as "mast" names a key, unless fractions stand under it.
+        or (table.labels[column].kind is Kind.SITE and _holds_measurements(table, column))
+    ]
     candidates = _labelled_speeds(table, numeric)
     if candidates:
         return [_nearest(table, candidates, answers.height_m)]
@@ -57,6 +63,11 @@ def choose_speeds(table: Table, free: list[str], answers: Answers) -> list[Speed
         if table.labels[column].kind is Kind.SPEED:
             raise table.error(f"column {column} holds no speeds as plain numbers", 0)
     return _sites(table, numeric, free)
+
+
+def _holds_measurements(table: Table, column: str) -> bool:
+    values = table.numbers(column)[0]
+    return len(np.unique(values[values % 1 > 0])) > 20
 
 
 def _asked_for(table: Table, free: list[str], names: tuple[str, ...]) -> list[SpeedSource]:

@@ -21,7 +21,7 @@ from pyomo_sed.wind.reading.dates import (
     read_clock,
     read_dates,
 )
-from pyomo_sed.wind.reading.labels import Kind, vocabulary
+from pyomo_sed.wind.reading.labels import Kind, vocabulary, words_of
 from pyomo_sed.wind.reading.layout import is_sam_resource
 from pyomo_sed.wind.reading.table import Table, distinct_texts
 from pyomo_sed.wind.sites import listed
@@ -31,11 +31,12 @@ _PART_NAMES = {
     "month": vocabulary("month mo mon mm monat"),
     "day": vocabulary("day dy dd tag"),
     "day of year": vocabulary("doy"),
-    "hour": vocabulary("hour hr hh he hourending hhmm stunde"),
-    "minute": vocabulary("minute min mn mi mm"),
+    "hour": vocabulary("hour hours hr hh he hourending hhmm stunde"),
+    "minute": vocabulary("minute minutes min mn mi mm"),
     "second": vocabulary("second sec ss"),
 }
 _ENDING = vocabulary("end ending ended he hourending")
+_BESIDE_PARTS = vocabulary("of the end ending start beginning utc gmt local lst number")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # The range of a number, its value at 1970, and its seconds: Excel's days, MATLAB's, Unix time.
 _COUNTS = (
@@ -155,9 +156,9 @@ def _read_column(table: Table, column: str, answers: Answers) -> Stamps:
         return stamps
     _, _, origin, unit_s = count
     # A fraction of a day is seldom written precisely enough to hit the second.
-    grain, offset = (10, np.nan) if origin else (1, 0)
+    grain = 10 if origin else 1
     local = np.round((values - origin) * unit_s / grain) * grain
-    return _from_seconds(local, np.full(len(local), offset), column)
+    return _from_seconds(local, np.full(len(local), np.nan if origin else 0.0), column)
 
 
 def _seconds(times: pd.DatetimeIndex) -> Floats:
@@ -201,12 +202,15 @@ def _stated_order(heading: str) -> str | None:
 def _part_columns(table: Table) -> dict[str, str]:
     """The columns that hold the year, the month and so on. A second "mm" is the minute."""
     parts: dict[str, str] = {}
-    for column, label in table.labels.items():
-        first = (
-            label.words[0] if label.words and not re.search(r"\d$", column.split(" #")[0]) else ""
-        )
+    for column in table.labels:
+        words = set(words_of(re.sub(r" #\d+$|[(\[].*", "", column)))
+        if words == {"day", "of", "year"}:
+            words = {"doy"}
+        elif "of" in words and words & {"hour", "day"}:  # hour of day, day of month
+            words -= {"day"} if "hour" in words else {"month"}
+        words -= _BESIDE_PARTS
         for part, names in _PART_NAMES.items():
-            if part not in parts and first in names and label.kind is not Kind.SPEED:
+            if part not in parts and words and words <= names:
                 parts[part] = column
                 break
     return parts
@@ -260,7 +264,7 @@ def _clock_numbers(values: Floats) -> Floats:
     usual_top = np.nanquantile(values, 0.9)
     if usual_top > 100:
         minutes = np.where(values % 100 < 60, values % 100, np.nan)
-        return values // 100 * SECONDS_PER_HOUR + minutes * 60
+        return np.asarray(values // 100 * SECONDS_PER_HOUR + minutes * 60)
     unit_s = SECONDS_PER_DAY if usual_top < 1 else SECONDS_PER_HOUR
     return np.asarray(np.round(values * unit_s / 60) * 60)
 

@@ -58,7 +58,9 @@ class Table:
             values = cells.to_numpy(dtype=float, na_value=np.nan)
             return np.where(np.isfinite(values), values, np.nan), np.zeros(len(cells), dtype=bool)
         codes, texts = distinct_texts(cells)
-        texts = texts.str.casefold().str.replace("−", "-").replace("calm", "0")
+        texts = (
+            texts.str.normalize("NFKC").str.casefold().str.replace("−", "-").replace("calm", "0")
+        )
         plain = _without_separators(texts, self.decimal_comma)
         readable = plain.str.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,2})?")
         values = plain.where(readable, "nan").to_numpy(dtype=object).astype(float)
@@ -110,7 +112,7 @@ def frame_table(frame: pd.DataFrame, name: str, stem: str) -> Table:
 
 def _without_separators(texts: pd.Series, decimal_comma: bool) -> pd.Series:
     """Numbers written 1,234.5 or 1.234,5 or 1 234,5, in the plain form."""
-    texts = texts.str.replace("([0-9])[ '’\u00a0\u202f]([0-9]{3})", r"\1\2", regex=True)
+    texts = texts.str.replace("([0-9])[ '’]([0-9]{3})", r"\1\2", regex=True)
     commas = texts.str.fullmatch(r"[+-]?[0-9.]*,[0-9]+")
     grouped = texts.str.fullmatch(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?")
     points = texts.str.fullmatch(r"[+-]?[0-9,]*\.[0-9]+")
