@@ -14,22 +14,28 @@ import scipy.sparse as sp
 
 from pyomo_sed.dispatch.program import Problem, Solution
 
-_HIPO = {"solver": "hipo", "ipm_iteration_limit": 200, "ipm_optimality_tolerance": 1e-9}
+_HIPO = {
+    "solver": "hipo",
+    "ipm_iteration_limit": 200,
+    "ipm_optimality_tolerance": 1e-8,
+    # In $/MWh. HiPO stops on a relative measure, and HiGHS then holds it to this absolute one.
+    "dual_feasibility_tolerance": 1e-5,
+}
+# On a screened problem, presolve and the search for an ordering cost more than they save.
+_HIPO_SMALL = _HIPO | {
+    "ipm_iteration_limit": 80,
+    "hipo_ordering": "amd",
+    "presolve": "off",
+    "run_crossover": "off",
+}
 ROUTES: dict[str, dict[str, Any]] = {
-    # On a screened problem, HiPO's search for the best ordering costs more than it saves.
-    "hipo-small": _HIPO
-    | {
-        "hipo_ordering": "amd",
-        "hipo_system": "normaleq",
-        "presolve": "off",
-        "run_crossover": "off",
-    },
     "hipo": _HIPO,
-    "hipo-augmented": _HIPO | {"hipo_system": "augmented", "ipm_optimality_tolerance": 1e-8},
+    "hipo-normal": _HIPO_SMALL | {"hipo_system": "normaleq", "ipm_optimality_tolerance": 3e-9},
+    "hipo-augmented": _HIPO_SMALL | {"hipo_system": "augmented", "ipm_iteration_limit": 200},
     "ipx": {"solver": "ipx"},
     "simplex": {"solver": "simplex"},
     "simplex-small": {"solver": "simplex", "presolve": "off"},
-    "qpasm": {"solver": "qpasm", "qp_iteration_limit": 20_000, "qp_regularization_value": 1e-11},
+    "qpasm": {"solver": "qpasm", "qp_iteration_limit": 5000, "qp_regularization_value": 1e-11},
     "mip": {"mip_rel_gap": 1e-8, "mip_abs_gap": 1e-8, "mip_feasibility_tolerance": 1e-8},
 }
 _ROW_WISE, _TRIANGULAR, _MINIMISE = 2, 1, 1

@@ -12,7 +12,7 @@ from pyomo_sed.errors import SolverError
 
 FEASIBILITY = 1e-6
 _SIMPLEX_ENTRIES = 30_000
-_ACTIVE_SET_COLUMNS = 400
+_TINY_COLUMNS, _SMALL_COLUMNS = 30, 400
 
 
 class NoSolutionError(Exception):
@@ -29,6 +29,7 @@ def optimise(problem: Problem, *, screened: bool = False) -> Solution:
             raise NoSolutionError
         return nothing
     failures: list[str] = []
+    is_checked = False
     for route in _routes(problem, screened):
         try:
             if route == "tangents":
@@ -40,8 +41,13 @@ def optimise(problem: Problem, *, screened: bool = False) -> Solution:
             failures.append(f"{route}: inaccurate")
         except NotOptimalError as failure:
             failures.append(f"{route}: {failure.status.lower()}")
-        if len(failures) == 1 and is_infeasible(problem):
-            raise NoSolutionError
+        # A second method must confirm infeasibility, which also hides behind other statuses.
+        if not is_checked and (
+            len(failures) > 1 or "infeasible" in failures[0] or problem.integer is not None
+        ):
+            if is_infeasible(problem):
+                raise NoSolutionError
+            is_checked = True
     if any("unbounded" in failure for failure in failures):
         raise SolverError("the cost has no lower limit: a variable that lowers it needs a bound")
     raise SolverError(f"HiGHS found no optimum by any route ({'; '.join(failures)})")
@@ -64,13 +70,19 @@ def is_infeasible(problem: Problem) -> bool:
 def _routes(problem: Problem, screened: bool) -> list[str]:
     if problem.integer is not None:
         return ["tangents" if problem.is_quadratic else "mip"]
-    first = ["hipo-small"] if screened else []
+    # HiPO cannot order normal equations that are diagonal, as they are with one entry a column.
+    diagonal = np.bincount(problem.matrix.indices).max(initial=0) <= 1
+    interior = ["hipo-augmented", "hipo"] if diagonal else ["hipo-normal", "hipo-augmented", "hipo"]
+    if not screened:
+        interior = ["hipo", "hipo-augmented"]
     if problem.is_quadratic:
-        exact = ["qpasm"] if len(problem.linear) <= _ACTIVE_SET_COLUMNS else []
-        return [*first, "hipo", "hipo-augmented", *exact, "tangents"]
+        # The active-set method lands exactly on the bounds, but slows down sharply with size.
+        if len(problem.linear) <= _TINY_COLUMNS:
+            return ["qpasm", *interior, "tangents"]
+        return [*interior, *["qpasm"] * (len(problem.linear) <= _SMALL_COLUMNS), "tangents"]
     if problem.matrix.nnz <= _SIMPLEX_ENTRIES:
         return ["simplex-small" if screened else "simplex", "hipo", "ipx"]
-    return [*first, "hipo", "simplex", "ipx"]
+    return [interior[0], "simplex", "hipo", "ipx"]
 
 
 def _is_feasible(problem: Problem, solution: Solution) -> bool:

@@ -41,11 +41,11 @@ class Fold:
         self._real = np.arange(triangles.shape[1]) < sizes[:, None]
         number = np.cumsum(self._real).reshape(self._real.shape) - 1
         t, i, j = np.nonzero((abs(triangles) > 1e-10) & self._real[..., None])
-        ones = np.ones(sizes.sum())
+        # HiPO is more reliable with bounds. These cut off no point within the real ones.
+        widths = ((loose.upper - loose.lower) / self._scale) ** 2
+        reach = np.repeat(1.5 * np.sqrt(np.bincount(self._places[0], widths)), sizes)
         entries = Entries(row_at[t, j], number[t, i], triangles[t, i, j])
-        self.columns = Columns(
-            entries, self._along[self._real], ones, -np.inf * ones, np.inf * ones
-        )
+        self.columns = Columns(entries, self._along[self._real], np.ones(len(reach)), -reach, reach)
 
     def steps(self, folded: Floats) -> Floats:
         """The loose columns' steps, given the values of the folded ones."""
