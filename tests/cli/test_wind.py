@@ -74,3 +74,49 @@ def test_choices_build_a_model(mast, capfd):
     assert WindChoices(months="7").model().history_.days == 9 * 31
     assert WindChoices(wind=[str(mast)]).model().sites_ == ("mast",)
     assert "from ws_90m" in capfd.readouterr().err
+
+
+GRID = """function mpc = grid
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 150 0 0 0 1 1 0 230 1 1.1 0.9];
+mpc.gen = [1 0 0 0 0 1 100 1 300 0];
+mpc.branch = [1 2 0 0.1 0 0 0 0 0 0 1 -360 360];
+mpc.gencost = [2 0 0 2 20 0];
+"""
+WESTERN_HEADING = (
+    "Date(YYYY-MM-DD hh:mm:ss),100m wind speed (m/s), rated power output at 100m (MW),"
+    " SCORE-lite power output at 100m (MW),CorrectedScore\n"
+)
+
+
+def test_from_matpower_and_western_wind_files_to_a_study(cli, tmp_path, monkeypatch):
+    """With one unit at 20 $/MWh, the mean cost follows from the records' mean power."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "grid.m").write_text(GRID)
+    (tmp_path / "flat.csv").write_text("load\n" + "1\n" * 24)
+    powers = []
+    for year in (2004, 2005):
+        times = pd.date_range(f"{year}-01-01", periods=31 * 144, freq="10min")
+        for turbine in (1, 2, 3):
+            speed = 9 + 7 * np.sin(np.arange(len(times)) / 200 + year) + turbine / 10
+            powers.append(30 * np.clip((speed - 3) / 10, 0, 1))
+            rows = (
+                f"{t},{v:.2f}{f',{p:.3f}' * 3}\n"
+                for t, v, p in zip(times, speed, powers[-1], strict=True)
+            )
+            (tmp_path / f"{turbine}_{year}.csv").write_text(WESTERN_HEADING + "".join(rows))
+    day = cli(
+        "convert",
+        "grid.m",
+        "day.json",
+        "--farm",
+        "coast:2:60",
+        "--profile",
+        "flat.csv",
+        "--ramp",
+        "none",
+    )
+    assert day.status == 0, day.err
+    study = cli("study", "day.json", "--wind", "coast=?_200?.csv", "--samples", 1000, "--json").json
+    assert study["cost"]["mean"] == pytest.approx(24 * 20 * (150 - 2 * np.mean(powers)), rel=0.005)

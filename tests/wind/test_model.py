@@ -148,7 +148,7 @@ def test_long_horizons_use_only_consecutive_days(model):
     np.testing.assert_array_equal(
         runs[30].ravel(), default_history().speed_m_s[31:33, :, 0].ravel()
     )
-    with pytest.raises(InputError, match="runs of 31 consecutive complete days.* have 3"):
+    with pytest.raises(InputError, match=r"runs of 31 consecutive complete days.* have 3"):
         model.for_horizon(["scotland"], 31, 24)
 
 

@@ -24,12 +24,12 @@ def on_one_clock(records: list[Records], zone: tzinfo | None, notes: list[str]) 
     if zone is not None:
         assumed = "; those without an offset are taken as UTC" if partly_unstated else ""
         notes.append(f"times converted to {zone}{assumed}")
-        return [replace(part, local_s=_in_zone(_utc_s(part), zone)) for part in records]
+        return [replace(part, local_s=_in_zone(part.utc_s, zone)) for part in records]
     if not any(known.any() for known in stated):
         return records
     if partly_unstated:
         notes.append("times without an offset from UTC are taken to be on the others' clock")
-    utc_s = np.concatenate([_utc_s(p)[known] for p, known in zip(records, stated, strict=True)])
+    utc_s = np.concatenate([p.utc_s[known] for p, known in zip(records, stated, strict=True)])
     offsets = np.concatenate([p.utc_offset_s[k] for p, k in zip(records, stated, strict=True)])
     changes = np.sort(utc_s)[1:][np.diff(offsets[np.argsort(utc_s, kind="stable")]) != 0]
     if np.ptp(offsets) <= SECONDS_PER_HOUR and (np.diff(changes) > _SHORTEST_SEASON_S).all():
@@ -42,13 +42,9 @@ def on_one_clock(records: list[Records], zone: tzinfo | None, notes: list[str]) 
         "(--read-as time-zone=ZONE takes another)"
     )
     return [
-        replace(part, local_s=np.where(known, _utc_s(part) + offset, part.local_s))
+        replace(part, local_s=np.where(known, part.utc_s + offset, part.local_s))
         for part, known in zip(records, stated, strict=True)
     ]
-
-
-def _utc_s(records: Records) -> Integers:
-    return records.local_s - np.nan_to_num(records.utc_offset_s).astype(np.int64)
 
 
 def _in_zone(utc_s: Integers, zone: tzinfo) -> Integers:

@@ -23,6 +23,7 @@ _DATE = (
 # For both Python's engine and Arrow's.
 STAMP_PATTERN = f"^(?P<date>{_DATE})[ Tt_,.:;/-]*(?P<clock>.*)$"
 CLOCK_FIRST_PATTERN = r"^([0-9]{1,2}:[0-9:]{2,5}(?: ?[AaPp][Mm])?)[ ,]+(.*[0-9])$"
+_PARTS = re.compile(f"[0-9]+|{_WORD}")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?\s*(?P<zone>[a-z]{1,4})?"
@@ -47,7 +48,7 @@ def looks_like_date(text: str) -> bool:
     match = len(text) < 60 and re.match(STAMP_PATTERN, re.sub(CLOCK_FIRST_PATTERN, r"\2 \1", text))
     if not match or re.fullmatch(r"\d+[.,]\d+", text):
         return False
-    return any(np.isfinite(_day(match["date"], order)) for order in DATE_ORDERS)
+    return any(np.isfinite(_day(_parts(match["date"]), order)) for order in DATE_ORDERS)
 
 
 def read_clock(text: str) -> tuple[float, float]:
@@ -73,7 +74,8 @@ def read_dates(texts: Sequence[str], order: str | None) -> tuple[Floats, str | N
 
     Of the orders under which most dates exist, the one that makes the record contiguous wins.
     """
-    readings = {o: np.array([_day(text, o) for text in texts]) for o in DATE_ORDERS}
+    parts = list(map(_parts, texts))
+    readings = {o: np.array([_day(date, o) for date in parts]) for o in DATE_ORDERS}
     if order or all(np.array_equal(days, readings["dmy"], True) for days in readings.values()):
         return readings[order or "dmy"], None
     merits = {name: _merit(days) for name, days in readings.items()}
@@ -112,11 +114,13 @@ def _refuse_half_converted(texts: Sequence[str], days: Floats) -> None:
         )
 
 
-def _day(text: str, order: str) -> float:
-    if re.fullmatch(r"[0-9]{8}", text):
-        parts = [text[:4], text[4:6], text[6:]]
-    else:
-        parts = re.findall(rf"[0-9]+|{_WORD}", text.casefold())[-3:]
+def _parts(text: str) -> list[str]:
+    if len(text) == 8 and text.isdecimal():
+        return [text[:4], text[4:6], text[6:]]
+    return _PARTS.findall(text.casefold())[-3:]
+
+
+def _day(parts: list[str], order: str) -> float:
     if len(parts) < 3:
         return np.nan
     if len(parts[0]) == 4 and parts[0].isdecimal():
@@ -126,7 +130,7 @@ def _day(text: str, order: str) -> float:
     elif not parts[1].isdecimal() and order == "mdy":
         order = "dmy"
     elif len(parts[2]) == 4 and order == "ymd":
-        return _day(text, "dmy") if not parts[1].isdecimal() else np.nan
+        return _day(parts, "dmy") if not parts[1].isdecimal() else np.nan
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     try:
         number = _MONTHS.get(month[:4]) or _MONTHS.get(month[:3]) or int(month)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+from scipy.ndimage import median_filter
 
 from pyomo_sed.wind.arrays import Floats, Integers
 from pyomo_sed.wind.history import HOURS_PER_DAY
@@ -43,22 +43,32 @@ class Days:
 
 def hourly_means(records: Records) -> list[Hourly]:
     """Average each series over repeated times, and then over clock hours."""
-    times, time_of_row = np.unique(records.local_s, return_inverse=True)
-    hours, hour_of_time = np.unique(times // SECONDS_PER_HOUR, return_inverse=True)
+    times, time_of_row = _groups(records.local_s)
+    hours, hour_of_time = _groups(times // SECONDS_PER_HOUR)
     share = _step_lengths_s(times, records.table) / SECONDS_PER_HOUR
-    repeats = len(time_of_row) - len(times)
+    in_order = np.array_equal(times, records.local_s)
     found = []
     for series in records.series:
-        speed, rows = _means(time_of_row, series.speed_m_s)
-        if repeats and rows.max() > 1:
-            records.table.notes.append(f"{np.sum(rows > 1):,} repeated times are averaged")
-        speed, coverage = _means(hour_of_time, speed, share)
+        speed = series.speed_m_s
+        if not in_order:
+            speed, rows = _means(time_of_row, speed)
+            if rows.max() > 1:
+                records.table.notes.append(f"{np.sum(rows > 1):,} repeated times are averaged")
         power = series.power_kw
         if power is not None:
-            power = np.where(np.isnan(series.speed_m_s), np.nan, power)
-            power = _means(hour_of_time, _means(time_of_row, power)[0], share)[0]
+            power = np.where(np.isnan(speed), np.nan, _means(time_of_row, power)[0])
+            power = _means(hour_of_time, power, share)[0]
+        speed, coverage = _means(hour_of_time, speed, share)
         found.append(Hourly(records.table, series.site, hours, coverage.clip(0, 1), speed, power))
     return found
+
+
+def _groups(keys: Integers) -> tuple[Integers, Integers]:
+    """The distinct keys, rising, and each key's place among them. Most need no sorting."""
+    if (keys[1:] < keys[:-1]).any():
+        return np.unique(keys, return_inverse=True)
+    new = np.append(True, keys[1:] != keys[:-1])
+    return keys[new], np.cumsum(new) - 1
 
 
 def _step_lengths_s(times: Integers, table: Table) -> Floats:
@@ -66,13 +76,13 @@ def _step_lengths_s(times: Integers, table: Table) -> Floats:
     steps = np.diff(times).astype(float)
     if not len(steps):
         raise table.error("a site has just one time; the records must cover whole days")
-    if np.quantile(steps, 0.25) > 1.05 * SECONDS_PER_HOUR:
+    if np.mean(steps <= 1.05 * SECONDS_PER_HOUR) < 0.25:
         raise table.error(
             f"its rows are {np.median(steps) / SECONDS_PER_HOUR:.3g} hours apart, "
             "but the records must be hourly or finer"
         )
     if np.ptp(steps):
-        steps = pd.Series(steps).rolling(13, center=True, min_periods=1).median().to_numpy()
+        steps = median_filter(steps, size=13, mode="mirror")
     return np.append(steps, steps[-1]).clip(max=SECONDS_PER_HOUR)
 
 
@@ -89,7 +99,7 @@ def complete_days(parts: Sequence[Hourly], site: str, notes: list[str]) -> Days:
     """Join a site's files, average its turbines hour by hour, and fill short gaps."""
     hours = np.concatenate([part.hours for part in parts])
     coverage = np.concatenate([part.coverage for part in parts])
-    touched, day_of_hour = np.unique(hours // HOURS_PER_DAY, return_inverse=True)
+    touched, day_of_hour = _groups(hours // HOURS_PER_DAY)
     slot = day_of_hour * HOURS_PER_DAY + hours % HOURS_PER_DAY
     size = len(touched) * HOURS_PER_DAY
 

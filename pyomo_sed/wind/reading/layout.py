@@ -1,7 +1,7 @@
 """Finding the table in a text file: its delimiter, headings, rows of units and first data row."""
 
 import csv
-import io
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pyomo_sed.errors import InputError
+from pyomo_sed.wind.reading.cells import SPACES, read_cells
 from pyomo_sed.wind.reading.dates import looks_like_date
 from pyomo_sed.wind.reading.labels import (
     STATISTICS,
@@ -22,7 +23,6 @@ from pyomo_sed.wind.reading.table import MAX_COLUMNS, MISSING_WORDS, Table, name
 
 _HEAD_LINES = 1000
 _BODY_ROWS = 40
-_SPACES = " "
 _NUMBER = re.compile(r"[+−-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 _UNDER_HEADINGS = STATISTICS | vocabulary("avg average mean smp sample tot wvc m kw mw")
 _SAM_HEADINGS = vocabulary("temperature pressure speed direction")
@@ -59,7 +59,7 @@ class _Body:
 
 def text_table(text: str, name: str, stem: str, *, headings_needed: bool = True) -> Table:
     """The table in a delimited text, below any title rows."""
-    lines = text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
+    lines = [line[1] for line in itertools.islice(re.finditer("(.*)\n?", text), _HEAD_LINES)]
     delimiter = _find_delimiter(lines, name)
     rows = _split(lines, delimiter)
     body = _describe_body(rows[-_BODY_ROWS:])
@@ -73,9 +73,9 @@ def text_table(text: str, name: str, stem: str, *, headings_needed: bool = True)
     headings, extras = [""] * len(rows[start].cells), []
     if header is not None:
         start = _after_headings(rows, header, start, body)
-        headings = _headings(rows, header)
+        headings = _headings(rows, header, name)
         extras = [row for row in rows[header + 1 : start] if row.filled > 1 or not row.cells[0]]
-        if is_sam_resource(headings) and extras and start + 1 < len(rows):
+        if is_sam_resource(name, headings) and extras and start + 1 < len(rows):
             extras, start = [*extras, rows[start]], start + 1  # its heights look like data
     width = max(len(headings), *(len(row.cells) for row in rows[start:]))
     if width > MAX_COLUMNS:
@@ -84,15 +84,16 @@ def text_table(text: str, name: str, stem: str, *, headings_needed: bool = True)
     preamble = "\n".join(lines[: rows[start if header is None else header].line])
     table = Table(name, stem, pd.DataFrame(), name_columns(headings, under), preamble)
     table.decimal_comma = _has_decimal_commas(rows[start:])
-    _read_cells(table, text, rows[start].line, delimiter, width)
+    read_cells(table, text, rows[start].line, delimiter, width)
     return table
 
 
-def is_sam_resource(headings: list[str]) -> bool:
-    """Whether these are the headings of a SAM .srw file, which has no time column."""
+def is_sam_resource(file_name: str, headings: list[str]) -> bool:
+    """Whether this is a SAM .srw file, which has a row of heights and no time column."""
     names = {heading.split(" #")[0].casefold() for heading in headings}
     names = {name for name in names if name and not name.startswith("unnamed")}
-    return {"speed", "direction"} <= names <= _SAM_HEADINGS
+    by_suffix = file_name.casefold().removesuffix(".gz").endswith(".srw")
+    return "speed" in names and (by_suffix or {"direction"} <= names <= _SAM_HEADINGS)
 
 
 def _split(lines: list[str], delimiter: str) -> list[_Row]:
@@ -114,7 +115,7 @@ def _find_delimiter(lines: list[str], name: str) -> str:
     if re.match(r"(?i)\s*(\[?\s*\{|<!doctype|<html|<\?xml)", "".join(lines[:5])):
         raise InputError(f"{name}: this is JSON, XML or a web page; save the records as CSV")
     # The comma comes late, since it may be the decimal mark.
-    for delimiter in ("\t", ";", "|", ",", _SPACES):
+    for delimiter in ("\t", ";", "|", ",", SPACES):
         if (
             sum(row.filled > 1 or not row.cells[-1] for row in _split(last, delimiter))
             > len(last) / 2
@@ -137,11 +138,10 @@ def _describe_body(rows: list[_Row]) -> _Body:
 
 
 def _first_data_row(rows: list[_Row], body: _Body, name: str) -> int:
-    fits = [body.fits(row) for row in rows]
     for position in range(len(rows)):
         # A short run that other rows cut off is a block of facts about the site.
-        following = fits[position : position + 8]
-        if all(following[:2]) and sum(following) > len(following) / 2:
+        following = body.fits(rows[position]) and list(map(body.fits, rows[position:][:8]))
+        if following and all(following[:2]) and sum(following) > len(following) / 2:
             return position
     raise InputError(
         f"{name}: no rows of data; they must hold numbers and begin within {_HEAD_LINES:,} lines"
@@ -190,10 +190,10 @@ def _after_headings(rows: list[_Row], header: int, start: int, body: _Body) -> i
     return next((at for at in range(header + 1, start) if _is_data(rows[at], body)), start)
 
 
-def _headings(rows: list[_Row], header: int) -> list[str]:
+def _headings(rows: list[_Row], header: int, name: str) -> list[str]:
     cells = [rows[header].cells[0].lstrip("#% "), *rows[header].cells[1:]]
     named = [cell for cell in cells if cell]
-    if header and len(set(named)) < len(named) and not is_sam_resource(cells):
+    if header and len(set(named)) < len(named) and not is_sam_resource(name, cells):
         # Repeated headings are told apart by the row above them, such as a row of sites.
         upper = rows[header - 1]
         if len(upper.cells) == len(cells) and upper.filled > 1:
@@ -214,47 +214,3 @@ def _has_decimal_commas(rows: list[_Row]) -> bool:
     if not all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
         return True
     return bool(commas) and not any(re.fullmatch(r"-?[\d,]*\.\d+", cell) for cell in cells)
-
-
-def _read_cells(table: Table, text: str, first_line: int, delimiter: str, width: int) -> None:
-    data = text.split("\n", first_line)[-1].rstrip(f"\n {delimiter}")
-    names = [at for at, label in enumerate(table.labels.values()) if label.kind is Kind.SITE]
-    try:
-        cells = pd.read_csv(
-            io.BytesIO(data.encode(errors="replace")),
-            sep=r"\s+" if delimiter == _SPACES else delimiter,
-            header=None,
-            names=range(width),
-            dtype=dict.fromkeys(names, "string"),
-            decimal="," if table.decimal_comma and delimiter != "," else ".",
-            keep_default_na=False,
-            na_values={at: [""] if at in names else ["", "NaN", "NAN", "NA"] for at in range(width)}
-            if delimiter != _SPACES
-            else [""],
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
-    except (ValueError, OverflowError) as error:
-        place = re.search(r"(line|row) (\d+)", str(error))
-        line = f"line {first_line + int(place[2]) + (place[1] == 'row')}: " if place else ""
-        cause = "more cells than the other rows" if "fields" in str(error) else "an unclosed quote"
-        raise table.error(f"{line}cannot be read; it has {cause}") from None
-    cells.index = pd.RangeIndex(first_line + 1, first_line + 1 + len(cells))
-    filled = cells.notna().to_numpy()
-    used = filled.any(axis=1)
-    table.cells, filled = cells.iloc[:, : len(table.labels)][used], filled[used]
-    table.cells.columns = list(table.labels)
-    beyond = filled[:, len(table.labels) :].any(axis=1) & (filled.sum(axis=1) > 1)
-    if beyond.any():
-        raise table.error(
-            f"more cells than the {len(table.labels)} headings; name every column, "
-            "and separate cells with semicolons if numbers have decimal commas",
-            int(beyond.argmax()),
-        )
-    # Without delimiters, a blank cell would move every later one into the wrong column.
-    if delimiter == _SPACES and not filled[:-1, len(table.labels) - 1].all():
-        raise table.error(
-            f"fewer cells than the {len(table.labels)} headings, so it is unclear which is missing",
-            int(filled[:, len(table.labels) - 1].argmin()),
-        )

@@ -92,7 +92,7 @@ def read_wind(
         for site, parts in group_by_site(series, notes).items()
     }
     # The id of a file's only station is no more a farm's name than the file's own name is.
-    headed = (part.site in map(without_unit, part.table.labels) for _, part in series)
+    headed = (part.site in set(map(without_unit, part.table.labels)) for _, part in series)
     named = len(sites) > 1 or any(farms) or any(headed)
     where = listed(list(dict.fromkeys(table.name for table in tables)), 3)
     return _shared_days(sites, where, _notes_of(tables) + notes, named)

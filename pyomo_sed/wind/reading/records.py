@@ -1,11 +1,12 @@
 """A table, wide or long, as one record of rows for each of its sites."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pyomo_sed.wind.arrays import Flags, Floats, Integers
+from pyomo_sed.wind.arrays import Floats, Integers
 from pyomo_sed.wind.reading.answers import Answers
 from pyomo_sed.wind.reading.labels import Kind, read_label
 from pyomo_sed.wind.reading.speeds import choose_power, choose_speeds, power_kw, speeds_m_s
@@ -36,6 +37,21 @@ class Records:
     utc_offset_s: Floats
     series: list[Series]
 
+    @property
+    def utc_s(self) -> Integers:
+        """The times in UTC, where their offsets are known."""
+        known = np.isfinite(self.utc_offset_s)
+        if not known.any():
+            return self.local_s
+        return self.local_s - np.where(known, self.utc_offset_s, 0).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class _Sites:
+    column: str
+    codes: Integers  # each row's place in `names`
+    names: list[str]
+
 
 def read_records(table: Table, answers: Answers) -> list[Records]:
     """The table's wind: one item for a wide table, one for each site of a long one."""
@@ -53,8 +69,8 @@ def read_records(table: Table, answers: Answers) -> list[Records]:
         series.append(Series(source.site, speeds_m_s(table, source, answers), power))
     records = Records(table, stamps.local_s.astype(np.int64), stamps.utc_offset_s, series)
     used = {column for source in sources for column in source.columns}
-    key = _site_key(records, [column for column in free if column not in used], answers)
-    return [records] if key is None else _split_by_site(records, key)
+    sites = _find_sites(records, [column for column in free if column not in used], answers)
+    return [records] if sites is None else _split_by_site(records, sites)
 
 
 def _drop_rows_without_time(table: Table, stamps: Stamps, free: list[str]) -> Stamps:
@@ -121,23 +137,29 @@ def _spread_long_columns(table: Table, free: list[str]) -> list[str]:
     return free
 
 
-def _site_key(records: Records, free: list[str], answers: Answers) -> str | None:
-    """The column that names each row's site, if the table is long."""
+def _find_sites(records: Records, free: list[str], answers: Answers) -> _Sites | None:
+    """Each row's site, if the table is long."""
     table = records.table
-    if answers.site_column:
-        return table.column_named(answers.site_column)
     named = [column for column in free if table.labels[column].kind is Kind.SITE]
-    texts = [column for column in free if table.cells[column].dtype.kind not in "fb"]
-    clashing = _clashes(records, 0) > 0.1
-    variety = {c: len(distinct_texts(table.cells[c])[1]) - 1 for c in named + texts * clashing}
-    keys = [
-        c for c, count in variety.items() if 0 < count <= len(table.cells) / _FEWEST_ROWS_PER_KEY
-    ]
-    if not clashing:
-        return keys[0] if keys and len(records.series) == 1 else None
-    for column in keys:
-        if _clashes(records, distinct_texts(table.cells[column])[0]) <= 0.1:
-            return column
+    others = [c for c in free if c not in named and table.cells[c].dtype.kind not in "fb"]
+    given = [table.column_named(answers.site_column)] if answers.site_column else []
+    needless = functools.cache(lambda: not _times_clash(records, 0))
+    lone = None
+    for column in given or named + others:
+        # Only a heading that says "site" may split rows whose times are already distinct.
+        if not given and (column in others or len(records.series) > 1) and needless():
+            break
+        codes, texts = distinct_texts(table.cells[column])
+        merged, names = pd.factorize(texts)  # names may differ only in their outer spaces
+        sites = _Sites(column, merged[codes], list(names))
+        count = len(names) - 1
+        if count == 1 and not given:
+            lone = lone or sites
+        plausible = given or 1 < count <= len(codes) / _FEWEST_ROWS_PER_KEY
+        if plausible and not _times_clash(records, sites.codes):
+            return sites
+    if needless():
+        return lone
     raise table.error(
         "many times come more than once, with different speeds. If the rows are of several sites, "
         f"name their column with --read-as site-column=NAME (of {listed(list(table.labels))}); "
@@ -145,37 +167,34 @@ def _site_key(records: Records, free: list[str], answers: Answers) -> str | None
     )
 
 
-def _clashes(records: Records, site_codes: Integers | int) -> float:
-    """The share of rows that repeat a time of their site with another speed."""
-    speed, times = records.series[0].speed_m_s, records.local_s
-    if (np.diff(times) > 0).all():
-        return 0.0
-    instants = times - np.nan_to_num(records.utc_offset_s)
-    rows = pd.DataFrame({"site": site_codes, "time": instants, "speed": speed}).dropna()
-    repeats = rows.duplicated(["site", "time"])
-    return float((repeats & ~rows.duplicated()).mean()) if repeats.any() else 0.0
+def _times_clash(records: Records, site_codes: Integers | int) -> bool:
+    """Whether over a tenth of the rows repeat a time of their site with another speed."""
+    keys = (site_codes << 34) + records.utc_s  # 2³⁴ seconds span all the years that we read
+    if (keys[1:] > keys[:-1]).all():
+        return False
+    known = np.isfinite(records.series[0].speed_m_s)
+    keys, speed = keys[known], records.series[0].speed_m_s[known]
+    order = np.argsort(keys, kind="stable")
+    clashes = (np.diff(keys[order]) == 0) & (np.diff(speed[order]) != 0)
+    return bool(clashes.sum() > 0.1 * len(keys))
 
 
-def _split_by_site(records: Records, key: str) -> list[Records]:
+def _split_by_site(records: Records, sites: _Sites) -> list[Records]:
     table = records.table
-    codes, texts = distinct_texts(table.cells[key])
-    merged, names = pd.factorize(texts)  # names that differed only in their outer spaces
-    codes = merged[codes]
-    nameless: Flags = (names == "")[codes] & np.isfinite(records.series[0].speed_m_s)
-    if nameless.any():
-        raise table.error(f"the site in column {key} is missing", int(nameless.argmax()))
-    if _clashes(records, codes) > 0.1:
-        raise table.error(f"many times come more than once for one {key}, with different speeds")
+    order = np.argsort(sites.codes.astype(np.min_scalar_type(len(sites.names))), kind="stable")
+    ends = np.cumsum(np.bincount(sites.codes, minlength=len(sites.names)))
     parts = []
-    for code, rows in sorted(pd.Series(codes).groupby(codes).indices.items()):
+    for name, rows in zip(sites.names, np.split(order, ends[:-1]), strict=True):
         series = [
             Series(
-                names[code] if len(records.series) == 1 else f"{names[code]} {one.site}",
+                name if len(records.series) == 1 else f"{name} {one.site}",
                 one.speed_m_s[rows],
                 None if one.power_kw is None else one.power_kw[rows],
             )
             for one in records.series
         ]
-        if names[code]:
+        if name:
             parts.append(Records(table, records.local_s[rows], records.utc_offset_s[rows], series))
+        elif (measured := np.isfinite(series[0].speed_m_s)).any():
+            raise table.error(f"the site in {sites.column} is missing", rows[measured][0])
     return parts

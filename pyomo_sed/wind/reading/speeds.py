@@ -66,7 +66,7 @@ def choose_speeds(table: Table, free: list[str], answers: Answers) -> list[Speed
 
 
 def _holds_measurements(table: Table, column: str) -> bool:
-    values = table.numbers(column)[0]
+    values = replace(table, cells=table.cells.head(5000)).numbers(column)[0]
     return len(np.unique(values[values % 1 > 0])) > 20
 
 

@@ -1,5 +1,6 @@
 """Each row's time, from whichever columns hold it."""
 
+import contextlib
 import re
 from dataclasses import dataclass, replace
 
@@ -88,7 +89,9 @@ def read_stamps(table: Table, answers: Answers) -> Stamps:
             table.notes.append(f"times from {dated[0]} (--read-as time-column=NAME takes another)")
     elif "year" in parts and ({"month", "day"} <= set(parts) or "day of year" in parts):
         stamps = _from_parts(table, parts)
-    elif is_sam_resource(list(table.labels)) or table.name.casefold().endswith(".srw"):
+    elif is_sam_resource(table.name, list(table.labels)) and any(
+        label.height_m for label in table.labels.values()
+    ):
         return _hourly_from_new_year(table)
     else:
         raise table.error(
@@ -142,6 +145,10 @@ def _count_of(values: Floats) -> tuple[float, float, float, float] | None:
 
 def _read_column(table: Table, column: str, answers: Answers) -> Stamps:
     cells = table.cells[column]
+    if isinstance(cells.dtype, pd.StringDtype):
+        # Arrow reads plain ISO times many times faster than any other route, and refuses the rest.
+        with contextlib.suppress(pyarrow.ArrowInvalid):
+            cells = pyarrow.array(cells).cast(pyarrow.timestamp("s")).to_pandas()
     if cells.dtype.kind == "M":
         times = pd.DatetimeIndex(cells)
         local = _seconds(times.tz_localize(None))
@@ -162,8 +169,8 @@ def _read_column(table: Table, column: str, answers: Answers) -> Stamps:
 
 
 def _seconds(times: pd.DatetimeIndex) -> Floats:
-    since_1970 = times.to_numpy().astype("datetime64[ms]") - np.datetime64(0, "ms")
-    return np.asarray(np.round(since_1970 / np.timedelta64(1, "s")))
+    ticks_per_s = np.timedelta64(1, "s") / np.timedelta64(1, times.unit)
+    return np.where(times.isna(), np.nan, np.round(times.to_numpy().view("int64") / ticks_per_s))
 
 
 def _from_seconds(local_s: Floats, utc_offset_s: Floats, column: str) -> Stamps:
@@ -210,10 +217,17 @@ def _part_columns(table: Table) -> dict[str, str]:
             words -= {"day"} if "hour" in words else {"month"}
         words -= _BESIDE_PARTS
         for part, names in _PART_NAMES.items():
-            if part not in parts and words and words <= names:
+            if part not in parts and words and words <= names and _counts(table, column):
                 parts[part] = column
                 break
     return parts
+
+
+def _counts(table: Table, column: str) -> bool:
+    """Whether a column holds whole numbers: MN and MO may be states, and a tag no German day."""
+    values = replace(table, cells=table.cells.head(100)).numbers(column)[0]
+    whole = np.isfinite(values).any() and not (values % 1 > 0).any()
+    return bool(whole or re.search("(?i)hour|hhmm|stunde", column))
 
 
 def _from_parts(table: Table, parts: dict[str, str]) -> Stamps:

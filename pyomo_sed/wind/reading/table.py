@@ -56,7 +56,9 @@ class Table:
         cells = self.cells[column]
         if cells.dtype.kind in "fiu":
             values = cells.to_numpy(dtype=float, na_value=np.nan)
-            return np.where(np.isfinite(values), values, np.nan), np.zeros(len(cells), dtype=bool)
+            if np.isinf(values).any():
+                values = np.where(np.isinf(values), np.nan, values)
+            return values, np.zeros(len(cells), dtype=bool)
         codes, texts = distinct_texts(cells)
         texts = (
             texts.str.normalize("NFKC").str.casefold().str.replace("−", "-").replace("calm", "0")
@@ -69,7 +71,7 @@ class Table:
     def holds_numbers(self, column: str) -> bool:
         """Whether a column has numbers, and more of them than text."""
         values, is_text = self.numbers(column)
-        return bool(np.isfinite(values).sum() > is_text.sum())
+        return bool(np.count_nonzero(np.isfinite(values)) > np.count_nonzero(is_text))
 
 
 def distinct_texts(cells: pd.Series) -> tuple[Any, pd.Series]:
@@ -80,6 +82,8 @@ def distinct_texts(cells: pd.Series) -> tuple[Any, pd.Series]:
         codes, distinct = pd.factorize(cells.map(str))
     if distinct.dtype.kind == "f" and (np.isfinite(distinct) & (np.abs(distinct) < 1e18)).all():
         distinct = distinct.astype("int64") if (distinct == np.round(distinct)).all() else distinct
+    if distinct.dtype == object:  # may hold anything, such as bytes that are no text
+        distinct = distinct.map(str)
     texts = pd.concat([pd.Series(distinct).astype("string"), pd.Series([""], dtype="string")])
     return codes, texts.reset_index(drop=True).str.strip()
 

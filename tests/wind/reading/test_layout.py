@@ -1,4 +1,5 @@
 import gzip
+import warnings
 import zipfile
 
 import numpy as np
@@ -39,11 +40,13 @@ LAYOUTS = {
     ),
     "nasa power": (
         "-BEGIN HEADER-\nDates (month/day/year): 02/01/2020 through 02/03/2020\n"
-        "WS50M     MERRA-2 Wind Speed at 50 Meters (m/s)\n-END HEADER-\nYEAR,MO,DY,HR,WS10M,WS50M,WD50M",
+        "WS50M     MERRA-2 Wind Speed at 50 Meters (m/s)\n-END HEADER-\n"
+        "YEAR,MO,DY,HR,WS10M,WS50M,WD50M",
         "{t.year},{t.month},{t.day},{t.hour},{w},{v},200",
     ),
     "renewables.ninja": (
-        "# Wind (Point API) - 52.0, 4.0\n# Units: time in UTC, electricity in kW, wind_speed in m/s\n"
+        "# Wind (Point API) - 52.0, 4.0\n"
+        "# Units: time in UTC, electricity in kW, wind_speed in m/s\n"
         '# {"units": {"time": "UTC", "a": 1, "b": 2}}\ntime,local_time,electricity,wind_speed',
         "{t:%Y-%m-%d %H:%M},{t:%Y-%m-%d %H}:30,0.5,{v}",
     ),
@@ -107,6 +110,16 @@ def test_encodings_and_decimal_commas(tmp_path, encoding, line_end):
     assert_speeds(history)
 
 
+def test_text_deep_in_a_large_file_is_a_missing_value(write):
+    times = pd.date_range("2020-01-01", periods=210 * 1440, freq="min")
+    text = ["time,site,speed", *(times.astype(str) + ",7,5.5")]
+    text[-9] = text[-9].replace("5.5", "ERR")
+    with warnings.catch_warnings(action="error"):
+        history = read_wind(write(text))
+    assert history.days == 210
+    assert said(history, f"the first 'ERR' in line {len(text) - 8}")
+
+
 def test_quoted_decimal_commas(write):
     assert_speeds(read_wind(write([r.replace(".", ",") for r in lines("time,speed", '{t},"{v}"')])))
 
@@ -140,6 +153,11 @@ def test_sam_resource_is_hourly_from_new_year(write):
     assert_speeds(read_wind(write(lines(heading, "4,{w},350,{v}"), "a.srw")), first="2012-01-01")
 
 
+def test_sam_resource_without_a_direction_or_a_year(write):
+    path = write(lines("1,city\nA remark\nTemperature,Speed\nC,m/s\n70,70", "4,{v}"), "a.srw")
+    assert_speeds(read_wind(path), first="2001-01-01")
+
+
 def test_repeated_headings_and_totals_are_left_out(write):
     text = lines("time,speed", "{t},{v}")
     history = read_wind(write([*text[:30], text[0], *text[30:], "Average,8.1"]))
@@ -154,6 +172,7 @@ def test_repeated_headings_and_totals_are_left_out(write):
         (["time,speed"], "no rows"),
         (lines("", "{t},{v}"), "line 2: the data has no row of headings"),
         (lines("hour,speed", "{i},{v}"), "no column holds dates"),
+        (lines("speed,direction", "{v},{i}"), "no column holds dates"),
         (lines("speed", "{v}"), "two columns or more"),
         (['{"hourly": {"time": [1, 2]}}'], "JSON"),
         (
@@ -177,7 +196,13 @@ def test_gzip_parquet_and_frames(tmp_path):
     frame().set_index("time").to_parquet(tmp_path / "a.parquet")
     given = frame()
     unnamed_index = pd.DataFrame({"speed": SPEED}, index=TIMES)
-    for source in (*tmp_path.iterdir(), given, unnamed_index, pd.Series(SPEED, TIMES)):
+    for source in (
+        *tmp_path.iterdir(),
+        given,
+        unnamed_index,
+        pd.Series(SPEED, TIMES),
+        frame().assign(raw=b"\xff"),
+    ):
         assert_speeds(read_wind(source))
     pd.testing.assert_frame_equal(given, frame())
 

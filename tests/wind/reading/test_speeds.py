@@ -113,6 +113,7 @@ def test_an_unknown_column_lists_the_others():
         ("site_1", "site_2"),
         ("north", "east"),
         ("LV", "SE1"),
+        ("MN", "ID"),
         ("=1+1", "<script>alert(1)</script>"),
         ("$\\frac$", "[bold]"),
         ("Day County", "Second Creek"),
@@ -168,6 +169,11 @@ def test_long_in_heights_and_variables(write):
         frame(parameter="wind_speed", value=SPEED),
     ]
     assert_speeds(read_wind(write(pd.concat(variables))))
+
+
+def test_power_as_a_variable_stays_with_its_speed():
+    variables = [frame(tag="wind speed", value=SPEED), frame(tag="power (MW)", value=SPEED / 4)]
+    np.testing.assert_allclose(read_wind(pd.concat(variables)).power.ravel(), 250 * SPEED)
 
 
 def test_grid_points_are_not_averaged_in_silence():

@@ -1,0 +1,76 @@
+"""Reading the data rows of a text file whose layout is known."""
+
+import functools
+import io
+import re
+import warnings
+
+import pandas as pd
+
+from pyomo_sed.wind.reading.labels import Kind
+from pyomo_sed.wind.reading.table import Table
+
+SPACES = " "  # as a delimiter: any run of them
+_COMMON_MARKERS = ["", "NaN", "NAN", "NA"]  # these keep a column numeric, and so quick
+
+
+def read_cells(table: Table, text: str, first_line: int, delimiter: str, width: int) -> None:
+    """Fill the table from this line on (counted from 0), refusing rows of the wrong length."""
+    try:
+        cells = _parse(table, text, first_line, delimiter, width)
+    except (ValueError, OverflowError) as error:
+        place = re.search(r"(line|row) (\d+)", str(error))
+        line = f"line {first_line + int(place[2]) + (place[1] == 'row')}: " if place else ""
+        cause = "more cells than the other rows" if "fields" in str(error) else "an unclosed quote"
+        raise table.error(f"{line}cannot be read; it has {cause}") from None
+    cells.index = pd.RangeIndex(first_line + 1, first_line + 1 + len(cells))
+    filled = cells.notna().to_numpy()
+    used = filled.any(axis=1)
+    if not used.all():
+        cells, filled = cells[used], filled[used]
+    headings = len(table.labels)
+    table.cells = cells.iloc[:, :headings].set_axis(list(table.labels), axis="columns")
+    beyond = filled[:, headings:].any(axis=1)
+    if beyond.any():
+        raise table.error(
+            f"more cells than the {headings} headings; name every column, "
+            "and separate cells with semicolons if numbers have decimal commas",
+            int(beyond.argmax()),
+        )
+    # Without delimiters, a blank cell would move every later one into the wrong column.
+    if delimiter == SPACES and not filled[:-1, headings - 1].all():
+        raise table.error(
+            f"fewer cells than the {headings} headings, so it is unclear which is missing",
+            int(filled[:, headings - 1].argmin()),
+        )
+
+
+def _parse(table: Table, text: str, first_line: int, delimiter: str, width: int) -> pd.DataFrame:
+    data = io.BytesIO(text.rstrip(f"\n {delimiter}").encode(errors="replace"))
+    for _ in range(first_line):
+        data.readline()
+    start = data.tell()
+    padded = f"{delimiter} ".encode() in data.read(100_000)
+    sites = [at for at, label in enumerate(table.labels.values()) if label.kind is Kind.SITE]
+    parse = functools.partial(
+        pd.read_csv,
+        sep=r"\s+" if delimiter == SPACES else delimiter,
+        header=None,
+        names=range(width),
+        dtype=dict.fromkeys(sites, "category"),
+        decimal="," if table.decimal_comma and delimiter != "," else ".",
+        keep_default_na=False,
+        na_values={
+            at: [""] if at in sites or delimiter == SPACES else _COMMON_MARKERS
+            for at in range(width)
+        },
+        skip_blank_lines=False,
+        skipinitialspace=padded,
+    )
+    try:
+        with warnings.catch_warnings(action="error", category=pd.errors.DtypeWarning):
+            data.seek(start)
+            return parse(data)
+    except (pd.errors.DtypeWarning, TypeError):  # its chunks differ in type, so read it as one
+        data.seek(start)
+        return parse(data, low_memory=False)
