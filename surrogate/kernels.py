@@ -1,5 +1,6 @@
 """The paper's four kernels (its Table I), each with one length scale per input."""
 
+from collections.abc import Callable
 from typing import Any
 
 import GPy
@@ -36,7 +37,7 @@ class ManhattanExponential(GPy.kern.Kern):  # type: ignore[misc]
         self.lengthscale.gradient = np.array(spreads) / self.lengthscale.values**2
 
 
-KERNELS = {
+KERNELS: dict[str, Callable[[int], Any]] = {
     "squared-exponential": lambda inputs: GPy.kern.RBF(inputs, ARD=True),
     "exponential": ManhattanExponential,
     # GPy leaves α out of the denominator, so its length scale is the paper's times √α.

@@ -19,7 +19,7 @@ _ROUNDS = 6
 _INDEPENDENT_PERIODS = 5
 _CHUNK_PERIODS = 2000
 # In units of one typical price on one farm. The floors keep an exact fit well conditioned.
-_LEAST_NOISE = 1e-4
+_LEAST_NOISE = 3e-4
 _VARIANCE_RANGE = (1e-12, 1e5)
 
 
@@ -63,10 +63,17 @@ class _Prices:
         matrix = self._gather @ (self._slopes * (weighted @ self.directions.T))
         return self._gather @ matrix.T, self._gather @ np.sum(self._mixed * weighted, axis=1)
 
-    def residual_covariance(self, weights: Array) -> Array:
+    def noise(self, weights: Array, fitted_values: float) -> Array:
+        """The residuals' covariance between farms, allowing for what the fit has absorbed."""
         effect = weights[self.owners, None] * self.directions
         cross = effect.T @ self._mixed
-        return (self._own - cross - cross.T + effect.T @ self._slopes @ effect) / self.rows
+        scatter = self._own - cross - cross.T + effect.T @ self._slopes @ effect
+        freedom = max(self.rows - fitted_values / len(scatter), 1.0)
+        values, vectors = np.linalg.eigh(scatter / freedom)
+        values = np.maximum(values, 0)
+        return np.asarray(
+            vectors * (values + max(values.mean() / 100, _LEAST_NOISE**2)) @ vectors.T
+        )
 
 
 def condition(terms: list[Term], wind: Array, cost: Array, gradient: Array) -> Posterior:
@@ -91,13 +98,20 @@ def condition(terms: list[Term], wind: Array, cost: Array, gradient: Array) -> P
         variances = np.clip(variances, *_VARIANCE_RANGE)
         freedom = max(days - 1 - np.sum((root @ x.T) ** 2) / cost_noise**2, 0.5)
         cost_noise = max(np.sqrt(np.sum((y - x @ mean) ** 2) / freedom), _LEAST_NOISE)
-        price_noise = prices.residual_covariance(mean)
-        price_noise += max(0.01 * np.trace(price_noise) / farms, _LEAST_NOISE**2) * np.eye(farms)
+        price_noise = prices.noise(mean, determined.sum() - (days - 1 - freedom))
     return Posterior(level, centre, mean, root, cost_noise)
 
 
 def _covariance_root(matrix: Array, prior_variances: Array) -> Array:
-    """R with RᵀR the inverse of `matrix` + 1 / `prior_variances`. Overwrites `matrix`."""
-    np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-11) + 1 / prior_variances)
-    lower = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
-    return np.asarray(dtrtri(lower, lower=True, overwrite_c=True)[0])
+    """R with RᵀR the inverse of `matrix` + 1 / `prior_variances`. Changes `matrix`."""
+    diagonal, jitter = matrix.diagonal().copy(), 1e-11
+    while True:
+        np.fill_diagonal(matrix, diagonal * (1 + jitter) + 1 / prior_variances)
+        try:
+            lower = cholesky(matrix, lower=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            # Rounding can leave a nearly singular matrix indefinite.
+            if (jitter := 100 * jitter) > 1e3:
+                raise
+        else:
+            return np.asarray(dtrtri(lower, lower=True, overwrite_c=True)[0])

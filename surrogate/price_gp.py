@@ -9,6 +9,7 @@ from scipy.special import expit
 from pyomo_sed.errors import InputError
 from pyomo_sed.surrogate.mean import Array
 from pyomo_sed.surrogate.surface import Surface, typical_price
+from pyomo_sed.surrogate.tangents import Tangents
 
 FEWEST_DAYS = 2
 # A price this many times the typical one marks a day of scarcity.
@@ -43,23 +44,24 @@ class PriceGP:
             data = wind_mw[days], cost[days], gradient[days]
             return Surface.fit(*data, self.load_mw, self.context)
 
-        self.planes_ = gradient.reshape(len(cost), -1)
-        self.intercepts_ = cost - np.sum(gradient * wind_mw, axis=(1, 2))
+        self.tangents_ = Tangents.at(wind_mw, cost, gradient)
         self.whole_ = surface(slice(None))
-        ordinary = np.abs(self.planes_).max(axis=1) < _SPIKE * typical_price(gradient)
+        ordinary = np.abs(gradient).max(axis=(1, 2)) < _SPIKE * typical_price(gradient)
         apart = max(len(cost) / 2, FEWEST_DAYS) <= ordinary.sum() < len(cost)
         self.ordinary_ = surface(ordinary) if apart else None
         return self
 
     def predict(self, wind_mw: Array) -> Array:
-        """The posterior mean, raised to the convexity bound where it falls below that."""
+        """The posterior mean, or the convexity bound where that is higher or likely exact."""
 
         def mean(chunk: Array) -> Array:
-            if self.ordinary_ is None:
-                return self.whole_.mean(self.whole_.features(chunk))
-            return self._moments(chunk)[0]
+            bound, on_facet = self.tangents_.highest(chunk)
+            if self.ordinary_ is None and not on_facet.any():
+                return np.maximum(self.whole_.mean(self.whole_.features(chunk)), bound)
+            mean, variance, _ = self._moments(chunk)
+            return np.where(mean < bound + on_facet * 2 * np.sqrt(variance), bound, mean)
 
-        return np.maximum(self._in_chunks(mean, wind_mw), self.lower_bound(wind_mw))
+        return self._in_chunks(mean, wind_mw)
 
     def variance(self, wind_mw: Array) -> Array:
         """The posterior variance, including what the terms cannot express."""
@@ -77,22 +79,20 @@ class PriceGP:
 
         return self._in_chunks(gradient, wind_mw)
 
+    def peak_price(self, wind_mw: Array) -> Array:
+        """The most that one more MW saves at any farm in any period: a sign of scarcity."""
+        return self._in_chunks(lambda w: -self.whole_.gradient(w).min(axis=(1, 2)), wind_mw)
+
     def lower_bound(self, wind_mw: Array) -> Array:
         """The highest of the solved days' tangent planes. A convex cost is never below it."""
-
-        def highest(chunk: Array) -> Array:
-            planes = chunk.reshape(len(chunk), -1) @ self.planes_.T + self.intercepts_
-            return np.asarray(planes.max(axis=1))
-
-        return self._in_chunks(highest, wind_mw)
+        return self._in_chunks(lambda chunk: self.tangents_.highest(chunk)[0], wind_mw)
 
     def to_arrays(self) -> dict[str, Any]:
         """Plain arrays from which `from_arrays` rebuilds the fitted emulator."""
         return {
             "load_mw": self.load_mw,
             "context": self.context,
-            "planes": self.planes_,
-            "intercepts": self.intercepts_,
+            **vars(self.tangents_),
             **self.whole_.to_arrays("whole"),
             **(self.ordinary_.to_arrays("ordinary") if self.ordinary_ else {}),
         }
@@ -100,7 +100,7 @@ class PriceGP:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
         emulator = cls(arrays["load_mw"], context=arrays["context"])
-        emulator.planes_, emulator.intercepts_ = arrays["planes"], arrays["intercepts"]
+        emulator.tangents_ = Tangents(arrays["slopes"], arrays["intercepts"], arrays["is_facet"])
         emulator.whole_ = Surface.from_arrays(arrays, "whole")
         apart = "ordinary.units" in arrays
         emulator.ordinary_ = Surface.from_arrays(arrays, "ordinary") if apart else None

@@ -8,6 +8,7 @@ a sum of steps, Σₖ aₖ σ(uₖ·x) uₖ, and fitting that sum reveals the di
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import expit
 
@@ -46,10 +47,10 @@ def find_ridges(wind: Array, conditions: Array, gradient: Array) -> Array:
     if y.std() < 1e-9:
         return np.zeros((0, len(spread)))
     start = _first_guess(y, x.shape[1], load_spread=spread[farms])
-    return _levenberg_marquardt(x, y / y.std(), start)[:, :-2] / spread
+    return np.asarray(_levenberg_marquardt(x, y / y.std(), start)[:, :-2] / spread)
 
 
-def _informative_rows(gradient: Array) -> Array:
+def _informative_rows(gradient: Array) -> NDArray[np.intp]:
     """All rows, or else an even selection together with those whose prices stand out."""
     if len(gradient) <= _MOST_ROWS:
         return np.arange(len(gradient))

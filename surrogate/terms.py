@@ -58,7 +58,7 @@ class Trend(Term):
         return PolynomialMean(len(self.directions), "quadratic")
 
     def features(self, wind: Array) -> Array:
-        return self._mean.basis(self.signals(wind)).sum(axis=1)[:, 1:]
+        return np.asarray(self._mean.basis(self.signals(wind)).sum(axis=1)[:, 1:])
 
     def slopes(self, wind: Array) -> Array:
         return self._mean.basis_slopes(self.signals(wind))
@@ -108,7 +108,9 @@ class Process(Term):
         return cls(directions, offsets, blend, knots, vectors[:, kept] / np.sqrt(values[kept]))
 
     def features(self, wind: Array) -> Array:
-        return self._covariance(self.signals(wind)).sum(axis=1) @ self.whitening
+        signals = self.signals(wind)
+        covariance = _kernel(signals.shape[2]).K_of_r(self._distance(signals))
+        return np.asarray(np.ones(wind.shape[1]) @ np.asarray(covariance) @ self.whitening)
 
     def slopes(self, wind: Array) -> Array:
         signals = self.signals(wind)
@@ -128,8 +130,7 @@ class Process(Term):
         return directions, np.tile(np.arange(features), len(self.directions))
 
     def _distance(self, signals: Array) -> Array:
+        if signals.shape[-1] == 1:
+            return np.abs(signals - self.knots[:, 0])
         flat = cdist(signals.reshape(-1, signals.shape[-1]), self.knots)
         return np.asarray(flat.reshape(*signals.shape[:-1], -1))
-
-    def _covariance(self, signals: Array) -> Array:
-        return np.asarray(_kernel(signals.shape[-1]).K_of_r(self._distance(signals)))

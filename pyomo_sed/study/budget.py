@@ -78,10 +78,9 @@ def emulator_error(trained: Trained) -> Floats:
     A Bayesian bootstrap: each solved day's residual is scaled by a random factor of mean 1 and
     variance 1, so the bound holds both the bias that the residuals show and the doubt about it.
     """
-    unsolved = trained.solves.overlay(np.ones(len(trained.costs)), np.zeros(len(trained.solves)))
     some = evenly(len(trained.costs), _MOST_SAMPLES)
     costs, stand_in = trained.costs[some], trained.stand_ins[some]
-    errors = trained.residuals[stand_in] * unsolved[some]
+    errors = trained.residuals[stand_in] * ~trained.is_solved[some]
     factors = np.random.default_rng(0).normal(1, 1, (_REPLICATES, len(trained.residuals)))
     moved = _table(costs + factor[stand_in] * errors for factor in factors) - _table([costs])
     return np.asarray(np.quantile(np.abs(moved), 0.95, axis=0))

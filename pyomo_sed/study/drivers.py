@@ -52,7 +52,7 @@ class Drivers:
 def find_drivers(case: Case, samples: Days, trained: Trained) -> Drivers:
     farms, solved = [farm.id for farm in case.wind_farms], trained.solves.results
     wind_mw, costs = samples.wind_mw[:_MOST_SAMPLES], trained.costs[:_MOST_SAMPLES]
-    every_sample_solved = np.isin(np.arange(len(samples)), trained.solves.sample).all()
+    every_sample_solved = trained.is_solved.all()
     if every_sample_solved:
         weights = (trained.solves.sample >= 0) / len(samples)
     else:
@@ -65,6 +65,7 @@ def find_drivers(case: Case, samples: Days, trained: Trained) -> Drivers:
         gradient = np.tensordot(weights, solved.gradient, 1)
         if isinstance(model := trained.emulator.model, PriceGP) and not every_sample_solved:
             gradient = model.gradient(_whole_hypercubes(samples.wind_mw)).mean(axis=0)
+            gradient = gradient.clip(solved.gradient.min(), solved.gradient.max())
         wind_values = dict(zip(farms, (0.0 - gradient.T / case.period_hours).tolist(), strict=True))
     if solved.bus_prices is not None and solved.period_prices is not None:
         bus_prices = _by_id([bus.id for bus in case.buses], weights @ solved.bus_prices)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pyomo_sed.dispatch.fast.prepare import Customize
@@ -203,7 +202,7 @@ def _study(trainer: Trainer, inputs: Inputs, unseen: WindHistory | None) -> Stud
         wind=wind,
         costs=trained.costs,
         wind_mw=samples.wind_mw,
-        is_solved=np.isin(np.arange(len(samples)), solves.sample),
+        is_solved=trained.is_solved,
         recorded_costs=recorded_costs,
         cross_validated=Checks(
             solves.sample[first], solves.results.cost[first], trained.unseen_costs

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import isotonic_regression
 
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.study.design import peak_net_load_mw
 from pyomo_sed.study.sampling import Days
-from pyomo_sed.study.training import SHED_MWH, Solves, Trained
+from pyomo_sed.study.training import SHED_MWH, Trained
+from pyomo_sed.surrogate.price_gp import PriceGP
 
 
 @dataclass(frozen=True)
@@ -36,26 +38,36 @@ class _Score:
         fit = isotonic_regression(np.bincount(level_of, values) / counts, weights=counts).x
         return float(np.sum((fit[level_of] - values) ** 2)), np.interp(self.samples, levels, fit)
 
+    def edges(self, sheds: NDArray[np.bool_]) -> tuple[float, float]:
+        """The scores up to which no solved day sheds, and from which they all do."""
+        below = self.solved[self.solved < self.solved[sheds].min(initial=np.inf)]
+        above = self.solved[self.solved > self.solved[~sheds].max(initial=-np.inf)]
+        return below.max(initial=-np.inf), above.min(initial=np.inf)
+
 
 def estimate_shedding(trained: Trained, samples: Days, load_mw: Floats) -> Shedding:
     """Rank the days by a score, and give each sample the shedding of solved days of like rank."""
-    solves = trained.solves
-    sheds = solves.results.shed_mwh > SHED_MWH
-    shed_mwh = np.where(sheds, solves.results.shed_mwh, 0.0)
-    scores = [
-        _Score(*(peak_net_load_mw(days.wind_mw, load_mw) for days in (samples, solves.days))),
-        _Score(trained.costs, solves.results.cost),
-        _unexplained_cost(trained, samples),
-    ]
-    score = min(scores, key=lambda score: score.curve(sheds * 1.0)[0])
+    solves, model = trained.solves, trained.emulator.model
+    sheds = (solves.results.shed_mwh > SHED_MWH).astype(float)
+    shed_mwh, winds = sheds * solves.results.shed_mwh, (samples.wind_mw, solves.days.wind_mw)
+    scores = [_Score(*(peak_net_load_mw(wind_mw, load_mw) for wind_mw in winds))]
+    if sheds.any():
+        scores.insert(0, _unexplained_cost(trained, samples))
     energy = min((score.curve(shed_mwh) for score in scores), key=lambda curve: curve[0])[1]
-    clear_below = score.solved[~sheds & (score.solved < score.solved[sheds].min(initial=np.inf))]
-    clear_above = score.solved[sheds & (score.solved > score.solved[~sheds].max(initial=-np.inf))]
+    if sheds.any() and isinstance(model, PriceGP) and not trained.is_solved.all():
+        scores.insert(0, _Score(*map(model.peak_price, winds)))
+    # Among scores that sort the solved days equally well, the first is the likeliest to be right.
+    score = min(scores, key=lambda score: score.curve(sheds)[0])
+    surely_not, surely = score.edges(sheds > 0)
+
+    def mean(estimates: ArrayLike, solved: Floats) -> float:
+        return float(solves.overlay(np.asarray(estimates, float), solved).mean())
+
     return Shedding(
-        chance=_mean(solves, score.curve(sheds * 1.0)[1], sheds),
-        chance_low=_mean(solves, score.samples >= clear_above.min(initial=np.inf), sheds),
-        chance_high=_mean(solves, score.samples > clear_below.max(initial=-np.inf), sheds),
-        expected_mwh=_mean(solves, energy, shed_mwh),
+        chance=mean(score.curve(sheds)[1], sheds),
+        chance_low=mean(score.samples >= surely, sheds),
+        chance_high=mean(score.samples > surely_not, sheds),
+        expected_mwh=mean(energy, shed_mwh),
         solves=len(solves),
         solves_that_shed=int(sheds.sum()),
     )
@@ -73,7 +85,3 @@ def _unexplained_cost(trained: Trained, samples: Days) -> _Score:
     centre, spread = solved.mean(axis=0), solved.std(axis=0) + 1e-9
     slopes = np.linalg.lstsq((solved - centre) / spread, solves.results.shed_mwh)[0] / spread
     return _Score((everyone - centre) @ slopes, (solved - centre) @ slopes)
-
-
-def _mean(solves: Solves, estimates: np.typing.ArrayLike, solved: np.typing.ArrayLike) -> float:
-    return float(solves.overlay(np.asarray(estimates, float), np.asarray(solved, float)).mean())

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_sed.dispatch.schedules import load_mw
 from pyomo_sed.errors import InputError
@@ -63,6 +64,10 @@ class Trained:
     solves: Solves
     costs: Floats
     unseen_costs: Floats
+
+    @property
+    def is_solved(self) -> NDArray[np.bool_]:
+        return np.isin(np.arange(len(self.costs)), self.solves.sample)
 
     @property
     def residuals(self) -> Floats:

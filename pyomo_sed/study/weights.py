@@ -21,7 +21,7 @@ def stand_ins(costs: Floats, solved_costs: Floats) -> Indices:
     order = np.argsort(solved_costs, kind="stable")
     above = np.searchsorted(solved_costs[order], costs)
     turn = np.array([-2, -1, -1, 0, 0, 1])[np.arange(len(costs)) % 6]
-    return order[np.clip(above + turn, 0, len(order) - 1)]
+    return np.asarray(order[np.clip(above + turn, 0, len(order) - 1)])
 
 
 def representative_weights(
