@@ -78,4 +78,6 @@ def study(
     else:
         say_study(result)
     if out is not None:
-        note(f"stored the study in {out}")
+        from pyomo_sed.report.study_page import write_study
+
+        note(f"stored the study in {out}; open {write_study(result, out)}")

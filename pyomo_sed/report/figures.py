@@ -1,0 +1,59 @@
+"""The reports' figures, for your own plots.
+
+Each takes a result and, optionally, matplotlib axes to draw on, and returns the axes. Without
+axes it makes a figure of its own, outside pyplot: `cost_distribution(study).figure.savefig(path)`.
+"""
+
+from pyomo_sed.report.comparison_figures import (
+    chance_cheapest,
+    expected_savings,
+    saving_distribution,
+)
+from pyomo_sed.report.dispatch_figures import (
+    dispatch_stack,
+    emissions,
+    line_loading,
+    price_split,
+    prices,
+    reserves,
+    shadow_prices,
+    stored_energy,
+)
+from pyomo_sed.report.study_figures import (
+    congested_lines,
+    cost_distribution,
+    cost_drivers,
+    emulator_errors,
+    emulator_fit,
+    error_budget,
+    expected_prices,
+    recorded_costs,
+    wind_value,
+)
+from pyomo_sed.report.wind_figures import kle_spectra, power_curves, recorded_wind
+
+__all__ = [
+    "chance_cheapest",
+    "congested_lines",
+    "cost_distribution",
+    "cost_drivers",
+    "dispatch_stack",
+    "emissions",
+    "emulator_errors",
+    "emulator_fit",
+    "error_budget",
+    "expected_prices",
+    "expected_savings",
+    "kle_spectra",
+    "line_loading",
+    "power_curves",
+    "price_split",
+    "prices",
+    "recorded_costs",
+    "recorded_wind",
+    "reserves",
+    "saving_distribution",
+    "shadow_prices",
+    "stored_energy",
+    "wind_value",
+]

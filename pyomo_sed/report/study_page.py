@@ -1,0 +1,23 @@
+"""A study as `report.html`."""
+
+from pathlib import Path
+
+from pyomo_sed.files import PathLike
+from pyomo_sed.report import study_figures, wind_figures
+from pyomo_sed.report.drawing import MOST_BARS
+from pyomo_sed.report.page import write_page
+from pyomo_sed.study.result import Study
+
+
+def write_study(study: Study, folder: PathLike) -> Path:
+    """Write the page, and return its path."""
+    return write_page(
+        "study.html",
+        folder,
+        study=study,
+        case=study.case,
+        figures=study_figures,
+        wind_figures=wind_figures,
+        branches={branch.id: branch for branch in study.case.branches},
+        most=MOST_BARS,
+    )

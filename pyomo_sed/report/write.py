@@ -1,0 +1,30 @@
+"""The report of any result."""
+
+from pathlib import Path
+
+from pyomo_sed.dispatch.result import Dispatch
+from pyomo_sed.errors import InputError
+from pyomo_sed.files import PathLike
+from pyomo_sed.report.comparison_page import write_comparison
+from pyomo_sed.report.dispatch_page import write_dispatch
+from pyomo_sed.report.study_page import write_study
+from pyomo_sed.study.comparison import Comparison
+from pyomo_sed.study.result import Study
+
+
+def write_report(result: Dispatch | Study | Comparison, folder: PathLike) -> Path:
+    """Write `report.html` into a folder, and return its path.
+
+    A dispatch and a comparison also get their figures as JSON and their tables as CSV. A study's
+    are stored by `run_study(out=...)`.
+    """
+    if isinstance(result, Dispatch):
+        return write_dispatch(result, folder)
+    if isinstance(result, Study):
+        return write_study(result, folder)
+    if isinstance(result, Comparison):
+        return write_comparison(result, folder)
+    raise InputError(
+        "write_report takes what solve, run_study, load_study or compare returns, "
+        f"not {type(result).__name__}"
+    )
