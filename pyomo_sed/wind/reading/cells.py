@@ -46,7 +46,9 @@ def read_cells(table: Table, text: str, first_line: int, delimiter: str, width: 
 
 
 def _parse(table: Table, text: str, first_line: int, delimiter: str, width: int) -> pd.DataFrame:
-    data = io.BytesIO(text.rstrip(f"\n {delimiter}").encode(errors="replace"))
+    if text[-200:].rstrip("\n").endswith(delimiter * 2):  # closing rows of bare, surplus delimiters
+        text = text.rstrip(f"\n {delimiter}")
+    data = io.BytesIO(text.encode(errors="replace"))
     for _ in range(first_line):
         data.readline()
     start = data.tell()

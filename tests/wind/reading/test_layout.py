@@ -120,6 +120,12 @@ def test_text_deep_in_a_large_file_is_a_missing_value(write):
     assert said(history, f"the first 'ERR' in line {len(text) - 8}")
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_closing_rows_of_bare_delimiters(write, delimiter):
+    text = [line.replace(",", delimiter) for line in lines("time,speed", "{t},{v}")]
+    assert_speeds(read_wind(write([*text, delimiter * 5, delimiter * 5])))
+
+
 def test_quoted_decimal_commas(write):
     assert_speeds(read_wind(write([r.replace(".", ",") for r in lines("time,speed", '{t},"{v}"')])))
 
