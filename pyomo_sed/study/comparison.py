@@ -20,7 +20,7 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class SavingErrors:
-    """95% bounds on a saving's statistics. `rmse` is the emulator's on a day that it has not seen."""
+    """95% bounds on a saving's statistics. `rmse` is the emulator's on an unseen day."""
 
     mean: Errors
     std: Errors
