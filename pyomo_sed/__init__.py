@@ -6,44 +6,86 @@ importing the package loads no numerical library.
 
 import importlib
 import pkgutil
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyomo_sed.dispatch.check import check_dispatch
+    from pyomo_sed.dispatch.dispatcher import Dispatcher
+    from pyomo_sed.dispatch.model.build import build_model
+    from pyomo_sed.dispatch.result import Dispatch
+    from pyomo_sed.dispatch.solve import solve, solve_model
+    from pyomo_sed.errors import InfeasibleError, InputError, SedError, SedWarning, SolverError
+    from pyomo_sed.grid.case_file import load_case, save_case
+    from pyomo_sed.grid.schema import Case
+    from pyomo_sed.report.write import write_report
+    from pyomo_sed.study.compare import compare
+    from pyomo_sed.study.comparison import Comparison
+    from pyomo_sed.study.result import Study
+    from pyomo_sed.study.run import run_study
+    from pyomo_sed.study.store import load_study
+    from pyomo_sed.wind.history import WindHistory
+    from pyomo_sed.wind.model import WindModel
+    from pyomo_sed.wind.power_curve import PowerCurve
+    from pyomo_sed.wind.reading.read import read_wind
 
 # Lets an editable install find `surrogate/` and `cases/`, which stand beside this folder.
 __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.1.0"
 
-_HOMES = {
-    "InfeasibleError": "errors",
-    "InputError": "errors",
-    "SedError": "errors",
-    "SedWarning": "errors",
-    "SolverError": "errors",
-    "Case": "grid.schema",
-    "load_case": "grid.case_file",
-    "save_case": "grid.case_file",
-    "Dispatch": "dispatch.result",
-    "Dispatcher": "dispatch.dispatcher",
-    "build_model": "dispatch.model.build",
-    "check_dispatch": "dispatch.check",
-    "solve": "dispatch.solve",
-    "solve_model": "dispatch.solve",
-    "WindHistory": "wind.history",
-    "WindModel": "wind.model",
-    "PowerCurve": "wind.power_curve",
-    "read_wind": "wind.reading.read",
-    "Study": "study.result",
-    "run_study": "study.run",
-    "load_study": "study.store",
-    "compare": "study.compare",
-}
+__all__ = [
+    "Case",
+    "Comparison",
+    "Dispatch",
+    "Dispatcher",
+    "InfeasibleError",
+    "InputError",
+    "PowerCurve",
+    "SedError",
+    "SedWarning",
+    "SolverError",
+    "Study",
+    "WindHistory",
+    "WindModel",
+    "build_model",
+    "check_dispatch",
+    "compare",
+    "load_case",
+    "load_study",
+    "read_wind",
+    "run_study",
+    "save_case",
+    "solve",
+    "solve_model",
+    "write_report",
+]
 
-__all__ = sorted(_HOMES)
+_MODULES = {
+    "dispatch.check": ["check_dispatch"],
+    "dispatch.dispatcher": ["Dispatcher"],
+    "dispatch.model.build": ["build_model"],
+    "dispatch.result": ["Dispatch"],
+    "dispatch.solve": ["solve", "solve_model"],
+    "errors": ["InfeasibleError", "InputError", "SedError", "SedWarning", "SolverError"],
+    "grid.case_file": ["load_case", "save_case"],
+    "grid.schema": ["Case"],
+    "report.write": ["write_report"],
+    "study.compare": ["compare"],
+    "study.comparison": ["Comparison"],
+    "study.result": ["Study"],
+    "study.run": ["run_study"],
+    "study.store": ["load_study"],
+    "wind.history": ["WindHistory"],
+    "wind.model": ["WindModel"],
+    "wind.power_curve": ["PowerCurve"],
+    "wind.reading.read": ["read_wind"],
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

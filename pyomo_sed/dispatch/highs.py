@@ -35,7 +35,12 @@ ROUTES: dict[str, dict[str, Any]] = {
     "ipx": {"solver": "ipx"},
     "simplex": {"solver": "simplex"},
     "simplex-small": {"solver": "simplex", "presolve": "off"},
-    "qpasm": {"solver": "qpasm", "qp_iteration_limit": 5000, "qp_regularization_value": 1e-11},
+    "qpasm": {"solver": "qpasm"},
+    "qpasm-small": {
+        "solver": "qpasm",
+        "qp_iteration_limit": 5000,
+        "qp_regularization_value": 1e-11,
+    },
     "mip": {"mip_rel_gap": 1e-8, "mip_abs_gap": 1e-8, "mip_feasibility_tolerance": 1e-8},
 }
 _ROW_WISE, _TRIANGULAR, _MINIMISE = 2, 1, 1
@@ -50,12 +55,12 @@ class NotOptimalError(Exception):
         self.status = status
 
 
-def run(problem: Problem, route: str, time_limit_s: float = np.inf) -> Solution:
+def run(problem: Problem, route: str) -> Solution:
     """The optimum, or `NotOptimalError`."""
     if route.startswith("hipo"):
         with _banner_lock:
             _print_banner_to_nowhere()
-    return _run(problem, ROUTES[route] | {"time_limit": time_limit_s})
+    return _run(problem, ROUTES[route])
 
 
 def _run(problem: Problem, options: dict[str, Any]) -> Solution:

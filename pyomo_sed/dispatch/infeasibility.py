@@ -10,12 +10,7 @@ _SLACK_MW = 1e-6
 
 
 def simple_cause(case: Case, wind_mw: Floats, network: Network) -> str | None:
-    """Why the case has no feasible dispatch, if one unit, branch or island's totals show it."""
-    if len(closed := np.flatnonzero(network.flow_min_mw > network.flow_max_mw)):
-        return (
-            f'no feasible dispatch: no flow on branch "{network.branches[closed[0]].id}" meets '
-            "both its angle limits and its rating"
-        )
+    """Why the case has no feasible dispatch, if one unit or one island's totals show it."""
     limits = np.array(
         [[output_range_mw(g, t) for g in case.generators] for t in range(case.periods)]
     )

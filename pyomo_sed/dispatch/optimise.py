@@ -78,8 +78,8 @@ def _routes(problem: Problem, screened: bool) -> list[str]:
     if problem.is_quadratic:
         # The active-set method lands exactly on the bounds, but slows down sharply with size.
         if len(problem.linear) <= _TINY_COLUMNS:
-            return ["qpasm", *interior, "tangents"]
-        return [*interior, *["qpasm"] * (len(problem.linear) <= _SMALL_COLUMNS), "tangents"]
+            return ["qpasm-small", *interior, "tangents"]
+        return [*interior, *["qpasm-small"] * (len(problem.linear) <= _SMALL_COLUMNS), "tangents"]
     if problem.matrix.nnz <= _SIMPLEX_ENTRIES:
         return ["simplex-small" if screened else "simplex", "hipo", "ipx"]
     return [interior[0], "simplex", "hipo", "ipx"]

@@ -27,7 +27,7 @@ def solve(case: Case, *, customize: Customize | None = None, solver: str = "high
     else:
         from pyomo_sed.dispatch.solvers.complete import solve_complete
 
-        dispatch = solve_complete(case, customize, solver)
+        dispatch = solve_complete(case, customize, solver.lower())
     warn_of_cycling(dispatch)
     return dispatch
 

@@ -25,8 +25,8 @@ def solve_by_tangents(problem: Problem, optimise: Callable[[Problem], Solution])
     """The optimum, with each ½·(rootᵀx)² of the objective replaced by its tangents."""
     roots = _square_roots(problem)
     count, rows = len(problem.linear), len(problem.row_lower)
-    ends = [roots @ np.clip(bound, -_FAR, _FAR) for bound in (problem.lower, problem.upper)]
-    touching = list(np.linspace(*ends, 5))
+    low, high = [roots @ np.clip(bound, -_FAR, _FAR) for bound in (problem.lower, problem.upper)]
+    touching = list(np.linspace(low, high, 5))
     best: Solution | None = None
     if problem.integer is not None:
         touching.append(roots @ optimise(dataclasses.replace(problem, integer=None)).x)

@@ -44,4 +44,4 @@ def checked_wind_mw(case: Case, wind_mw: ArrayLike) -> Floats:
             f'wind_mw: period {period}, farm "{farms[farm]}": {wind[period, farm]:g} MW is not '
             f"between 0 and the farm's capacity of {capacity_mw[farm]:g} MW"
         )
-    return np.maximum(wind, 0)
+    return wind.clip(min=0)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from pyomo_sed.errors import InfeasibleError
 from pyomo_sed.grid.schema import Branch, Case
 
 Floats = NDArray[np.float64]
@@ -33,6 +34,11 @@ class Network:
         self.shift = case.base_mva * np.radians([branch.shift_deg for branch in self.branches])
         limits = np.array([_flow_limits_mw(b, case.base_mva) for b in self.branches], float)
         self.flow_min_mw, self.flow_max_mw = limits.reshape(-1, 2).T
+        if (closed := self.flow_min_mw > self.flow_max_mw).any():
+            raise InfeasibleError(
+                f"{case.name}: no feasible dispatch: no flow on branch "
+                f'"{self.branches[closed.argmax()].id}" meets both its angle limits and its rating'
+            )
         self.island = self._components(np.ones(len(self.branches), bool))
         # Each island's reference is its first bus marked as one, or else its first bus.
         ranked = np.argsort([not bus.reference for bus in case.buses], kind="stable")

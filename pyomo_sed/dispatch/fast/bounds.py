@@ -1,4 +1,4 @@
-"""Rows with a single variable, such as wind_used ≤ wind_offer, handled as that variable's bounds."""
+"""Rows with one variable, such as wind_used ≤ wind_offer, handled as that variable's bounds."""
 
 import numpy as np
 

@@ -1,13 +1,11 @@
 """Names the constraints that stand in the way when no simple cause explains an infeasible day."""
 
-import dataclasses
-
 import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.day import Day
 from pyomo_sed.dispatch.fast.draft import assemble, stretching
-from pyomo_sed.dispatch.fast.part import Part
+from pyomo_sed.dispatch.fast.part import Rows
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError, optimise
 from pyomo_sed.dispatch.program import Label
@@ -44,10 +42,9 @@ def conflict(compiled: Compiled, structure: Structure, day: Day) -> str:
     day.activity = program.matrix @ day.x
     if compiled.lines is not None:
         day.flows_mw = compiled.lines.flows_mw(day.x)
-    part = Part(compiled, structure, day, rows, np.arange(len(day.line_rows)), day.movable)
+    part = Rows(compiled, structure, day, rows, np.arange(len(day.line_rows)), day.movable)
     labels = [program.rows[i] for i in part.rows] + _line_labels(compiled, day)
-    columns = part.columns(day.movable, 0 * day.x)
-    columns = dataclasses.replace(columns, curvature=columns.linear)
+    columns = part.columns(day.movable, 0 * day.x, 0 * day.x)
     limits = part.limits(columns, day.x[day.movable])
     weights = np.array([1e3 if label.component in _LAWS else 1.0 for label in labels])
     stretches = stretching(*limits, weights > 0, weights)

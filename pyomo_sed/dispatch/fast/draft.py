@@ -24,7 +24,10 @@ class Columns:
 def stretching(row_lower: Floats, row_upper: Floats, soft: Flags, penalty: Floats) -> Columns:
     """A column for each finite side of each soft row, which lets it stretch at its penalty."""
     side, row = np.nonzero(np.isfinite([row_lower, row_upper]) & soft)
-    entries, zeros = Entries(row, np.arange(len(row)), 1.0 - 2 * side), np.zeros(len(row))
+    entries, zeros = (
+        Entries(row, np.arange(len(row)), np.where(side, -1.0, 1.0)),
+        np.zeros(len(row)),
+    )
     return Columns(entries, penalty[row], zeros, zeros, zeros + np.inf)
 
 

@@ -10,22 +10,23 @@ import numpy as np
 
 from pyomo_sed.dispatch.fast.draft import Columns, ranks
 from pyomo_sed.dispatch.fast.lines import Entries
+from pyomo_sed.dispatch.program import Flags
 from pyomo_sed.grid.network import Floats, Ints
 
 
 class Fold:
-    """`loose` are steps from the present values, and `rows` are the balance and line rows."""
+    """`loose` are steps from the present values, and `dense` marks the balance and line rows.
 
-    def __init__(
-        self, loose: Columns, column_period: Ints, rows: Ints, row_period: Ints, row_count: int
-    ) -> None:
+    All periods are factorised in one call, as layers of one array that is padded with zeros.
+    """
+
+    def __init__(self, loose: Columns, column_period: Ints, dense: Flags, row_period: Ints) -> None:
         used = np.bincount(column_period, minlength=row_period.max() + 1) > 0
-        rows, row_period = rows[used[row_period]], row_period[used[row_period]]
-        layer = np.cumsum(used) - 1
+        rows, layer = np.flatnonzero(dense & used[row_period]), np.cumsum(used) - 1
         self._places = layer[column_period], ranks(column_period)
-        row_places = layer[row_period], ranks(row_period)
+        row_places = layer[row_period[rows]], ranks(row_period[rows])
         shape = (layer[-1] + 1, self._places[1].max() + 1, row_places[1].max() + 1)
-        row_rank, row_at = np.zeros(row_count, np.intp), np.full(shape[::2], -1)
+        row_rank, row_at = np.zeros(len(dense), np.intp), np.full(shape[::2], -1)
         row_rank[rows], row_at[row_places] = row_places[1], rows
 
         self._scale = 1 / np.sqrt(loose.curvature)

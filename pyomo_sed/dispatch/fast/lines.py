@@ -113,7 +113,8 @@ class Lines:
 
     def _reached_after_outages(self, flows_mw: Floats, margin: float) -> tuple[LineRows, Floats]:
         rating_mw, peak_mw = self._outages.rating_mw, abs(flows_mw).max(axis=0)
-        found, shares = [np.zeros(0, LINE_ROW)], [np.zeros(0)]
+        found: list[LineRows] = [np.zeros(0, LINE_ROW)]
+        shares = [np.zeros(0)]
         for lost, factors in self._outages.factor_blocks():
             # Most pairs stay safe even if both branches peak together.
             room_mw = rating_mw * (1 - 2 * margin) - peak_mw

@@ -37,7 +37,7 @@ class MeritOrder:
         low, high = np.maximum(lower[self._columns], -_FAR), np.minimum(upper[self._columns], _FAR)
 
         def output(prices: Floats) -> Floats:
-            wanted = (self._factor * prices[self._row] - cost) / self._curvature
+            wanted: Floats = (self._factor * prices[self._row] - cost) / self._curvature
             return np.minimum(np.maximum(wanted, low), high)
 
         def surplus(prices: Floats) -> Floats:

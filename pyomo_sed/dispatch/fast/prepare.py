@@ -31,10 +31,13 @@ def prepare(case: Case, customize: Customize | None) -> Compiled:
     if customize or needs_angles:
         add_power_flow(model, network)
     if customize:
-        before = _network_parts(model)
+        before, offers_mw = _network_parts(model), model.wind_offer.extract_values()
         customize(model)
-        if not all(offer.fixed for offer in model.wind_offer.values()):
-            raise InputError("customize: wind_offer is each day's input, and must stay fixed")
+        if not all(v.fixed and v.value == offers_mw[key] for key, v in model.wind_offer.items()):
+            raise InputError(
+                "customize: wind_offer is each day's input, and must stay fixed as it is; "
+                "limit wind_used instead"
+            )
         after = _network_parts(model)
         changed = (old is not new for old, new in zip(before, after, strict=False))
         needs_angles = needs_angles or len(before) != len(after) or any(changed)

@@ -10,6 +10,8 @@ from pyomo_sed.grid.network import Floats, Ints
 
 # Up to this many rows, a model with bus angles is quickest in one piece.
 _WHOLE_ROWS = 30_000
+# With this many linear units, equally cheap answers are so many that one must be preferred.
+_MANY_UNITS = 400
 
 
 class Structure:
@@ -53,6 +55,16 @@ class Structure:
         self.holdable = np.full(len(lower), separable and lines is not None)
         balanced = np.bincount(column[~self.rigid[row]], minlength=len(lower)) > 0
         self.foldable = self.holdable & balanced & (program.curvature > 0) & self.splits
+
+        self.breaks_ties = (
+            self.holdable.any()
+            and not program.is_quadratic
+            and self.periods > 1
+            and np.bincount(
+                program.column_period[np.unique(self.rigid_entries[1])], minlength=1
+            ).max()
+            > _MANY_UNITS
+        )
 
         self.first_period = np.full(len(general), self.periods - 1)
         self.last_period = np.zeros(len(general), np.intp)

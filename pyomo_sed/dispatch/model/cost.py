@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from pyomo_sed.dispatch.model.reserves import reserve_offers
 from pyomo_sed.dispatch.schedules import is_online
-from pyomo_sed.grid.schema import Case, Cost
+from pyomo_sed.grid.schema import Case, Cost, DcLine, Generator
 
 
 @dataclass(frozen=True)
@@ -34,18 +34,15 @@ def add_cost(model: pyo.ConcreteModel, case: Case) -> None:
 
 def _running_rates(model: pyo.ConcreteModel, case: Case) -> Iterator[Any]:
     """Each online generator's and DC line's cost, as a polynomial or a sum over segments."""
-    priced = [
+    priced: list[tuple[str, Generator | DcLine, Any, list[int]]] = [
         ("generator", unit, model.generation, [t for t in model.periods if is_online(unit, t)])
         for unit in case.generators
     ]
-    lines = [line for line in case.dc_lines if line.in_service and line.cost]
+    lines = (line for line in case.dc_lines if line.in_service)
+    priced += [("dc_line", line, model.dc_flow, list(model.periods)) for line in lines]
     curves: dict[tuple[str, str, int], tuple[_Curve, Any]] = {}
-    for kind, unit, output, periods in [
-        *priced,
-        *(("dc_line", line, model.dc_flow, list(model.periods)) for line in lines),
-    ]:
-        cost = unit.cost
-        assert cost is not None
+    for kind, unit, output, periods in priced:
+        cost = unit.cost or Cost(linear=0)
         if cost.points:
             curve = _convex_curve(cost.points, unit.p_min_mw, unit.p_max_mw)
             curves |= {(kind, unit.id, t): (curve, output[unit.id, t]) for t in periods}

@@ -24,8 +24,8 @@ class ClusterPool:
             raise InputError("a scheduler needs Dask: install pyomo-sed's extra [dask]") from None
         self._distributed: Any = distributed
         self._owns_client = isinstance(scheduler, str)
-        self._client = self._connect(scheduler) if self._owns_client else scheduler
-        if not isinstance(self._client, distributed.Client):
+        self._client: Any = self._connect(scheduler) if self._owns_client else scheduler
+        if not isinstance(self._client, self._distributed.Client):
             raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
         if not self._client.nthreads():
             warn("the Dask cluster has no workers yet; waiting for one")

@@ -1,0 +1,75 @@
+"""The solvers that a name can mean, what they can do, and how to get a missing one."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+
+from pyomo_sed.errors import InputError
+
+FAST_PATH = "highs"
+HIGHS_METHODS = ("highs-hipo", "highs-simplex", "highs-ipx", "highs-qpasm")
+_INSTALL_HINTS = {
+    "glpk": "`apt install glpk-utils`, `brew install glpk` or `conda install glpk`",
+    "cbc": "`apt install coinor-cbc`, `brew install cbc` or `conda install coincbc`",
+    "ipopt": "`conda install ipopt`",
+    "scip": "`conda install scip`",
+    "gurobi": "`pip install gurobipy` and a licence",
+    "cplex": "`pip install cplex` and a licence",
+    "xpress": "`pip install xpress` and a licence",
+    "mosek": "`pip install mosek` and a licence",
+}
+_LINEAR_ONLY = {"highs-simplex", "highs-ipx", "appsi_highs", "appsi_cbc", "glpk", "cbc"}
+
+
+def installed_solvers() -> list[str]:
+    """The fast path, HiGHS's methods, and the well-known solvers that Pyomo finds."""
+    return [FAST_PATH, *HIGHS_METHODS, *(name for name in _INSTALL_HINTS if _driver(name))]
+
+
+def require_installed(name: str) -> None:
+    if name not in (FAST_PATH, *HIGHS_METHODS):
+        pyomo_driver(name)
+
+
+def pyomo_driver(name: str) -> Any:
+    if driver := _driver(name):
+        return driver[0]
+    family = name.removeprefix("appsi_").partition("_")[0]
+    if family in _INSTALL_HINTS:
+        raise InputError(f'solver "{name}" is not installed; get it with {_INSTALL_HINTS[family]}')
+    raise InputError(
+        f'Pyomo finds no solver "{name}"; install it and put it on the PATH, or use one of: '
+        + ", ".join(installed_solvers())
+    )
+
+
+def takes_quadratic_costs(name: str) -> bool:
+    if name in _LINEAR_ONLY or name in (FAST_PATH, *HIGHS_METHODS):
+        return name not in _LINEAR_ONLY
+    capable = getattr(pyomo_driver(name), "has_capability", None)
+    return capable is None or bool(capable("quadratic_objective"))
+
+
+def _driver(name: str) -> list[Any]:
+    """The solver's driver if it can run, in a list because drivers refuse to be truth values."""
+    # Pyomo and its plug-ins each have their own way of saying that a solver is absent.
+    with quiet_pyomo(), contextlib.suppress(Exception):
+        driver = pyo.SolverFactory(name)
+        if driver.available(exception_flag=False):
+            return [driver]
+    return []
+
+
+@contextlib.contextmanager
+def quiet_pyomo() -> Iterator[None]:
+    """Pyomo logs to standard output what we report ourselves."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

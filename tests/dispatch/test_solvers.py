@@ -1,0 +1,109 @@
+"""Real GLPK and CBC, HiGHS's own methods, and model files."""
+
+import csv
+import json
+import shutil
+import subprocess
+import sys
+
+import highspy
+import pytest
+from pytest import approx
+
+import pyomo_sed as sed
+from pyomo_sed.dispatch.export import export_model
+from tests.dispatch.cases import line, random_case, solved, tiny, unit
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(split the grid|at once):pyomo_sed.SedWarning")
+
+
+def where_installed(solver, program):
+    absent = pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+    return pytest.param(solver, marks=absent)
+
+
+LINEAR_SOLVERS = [where_installed("glpk", "glpsol"), where_installed("cbc", "cbc")]
+LINEAR_SOLVERS += ["highs-simplex", "highs-ipx"]
+
+
+def congested(quadratic=0):
+    units = [unit("cheap", "a", 300, quadratic=quadratic), unit("dear", "b", 300, linear=30)]
+    branches = [line("ab", "a", "b"), line("bc", "b", "c"), line("ca", "c", "a", rating_mw=80)]
+    return tiny(units, {"c": [150]}, buses="abc", branches=branches, period_hours=0.5)
+
+
+@pytest.mark.parametrize("solver", LINEAR_SOLVERS)
+class TestLinearSolvers:
+    def test_prices_have_the_right_sign_and_scale(self, solver):
+        day = solved(congested(), solver=solver)
+        assert day.prices.loc[0].tolist() == approx([10, 30, 50])
+        assert day.congestion_rent.loc[0].tolist() == approx([0, 0, 2400])
+
+    def test_every_feature_agrees_with_the_fast_path(self, solver):
+        case = random_case(3, all_features=True, linear=True)
+        day, fast = solved(case, solver=solver), sed.solve(case)
+        assert day.cost == approx(fast.cost, rel=1e-6)
+        assert day.prices.to_numpy() == approx(fast.prices.to_numpy(), abs=1e-3)
+        assert day.reserve_prices.to_numpy() == approx(fast.reserve_prices.to_numpy(), abs=1e-3)
+        assert day.wind_gradient == approx(fast.wind_gradient, abs=1e-3)
+
+    def test_quadratic_costs_become_segments_and_the_cost_stays_true(self, solver):
+        case = random_case(2, linear=False)
+        with pytest.warns(sed.SedWarning, match="30 straight segments"):
+            day = solved(case, solver=solver)
+        assert 1 - 1e-6 < day.cost / sed.solve(case).cost < 1 + 2e-3
+
+    def test_an_infeasible_case_is_explained(self, solver):
+        with pytest.raises(sed.InfeasibleError, match="must make 60 MW"):
+            sed.solve(tiny([unit("g", "a", p_min_mw=60)], {"a": [50]}), solver=solver)
+
+
+def test_a_missing_solver_gets_a_hint(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    command = [sys.executable, "-m", "pyomo_sed", "solve", "ieee118", "--solver", "glpk"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (2, "")
+    assert "apt install glpk-utils" in run.stderr
+
+
+def read_back(path):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    assert highs.readModel(str(path)) == highspy.HighsStatus.kOk
+    highs.setOptionValue("solver", "hipo")
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue()
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+@pytest.mark.parametrize("linear", [True, False])
+def test_highs_reads_a_model_file_back_to_the_same_cost(tmp_path, suffix, linear):
+    case = random_case(1, all_features=True, linear=linear)
+    names = ["a b", "a_b", "a-b", "End\n+ 5 x <= 1", "Ω", "ü", "x" * 200]
+    units = [unit(name, "1", 5, linear=k) for k, name in enumerate(names)]
+    case = case.derive(name="*\\ End", add={"generators": units})
+    export_model(case, tmp_path / f"model{suffix}")
+    assert read_back(tmp_path / f"model{suffix}") == approx(sed.solve(case).cost, rel=1e-6)
+
+
+def test_bench_tabulates_every_outcome(cli, tmp_path):
+    sed.save_case(congested(0.013).derive(name="=1+1"), tmp_path / "case.json")
+    solvers = [f"--solver={name}" for name in ("highs", "highs-simplex", "no_such_solver")]
+    run = cli("bench", tmp_path / "case.json", *solvers, "--out", tmp_path, "--json")
+    exact, piecewise, absent = run.json["results"]
+    assert (exact["status"], exact["costs"]) == ("optimal", "exact")
+    assert exact["cost"] == approx(0.5 * (2700 + 0.013 * 90**2))
+    assert exact["build_s"] > 0 and exact["solve_s"] > 0
+    assert piecewise["costs"].startswith("piecewise") and piecewise["gap"] < 1e-6
+    assert (absent["status"], absent["cost"]) == ("not installed", None)
+    assert json.loads((tmp_path / "bench.json").read_text()) == run.json
+    with open(tmp_path / "bench.csv", encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert (rows[0]["case"], float(rows[0]["cost"])) == ("'=1+1", exact["cost"])
+
+
+def test_bench_reports_no_cost_past_the_time_limit(cli):
+    run = cli("bench", "--solver", "highs-qpasm", "--time-limit", 0.05, "--json")
+    (result,) = run.json["results"]
+    assert (result["status"], result["cost"]) == ("time limit", None)
