@@ -8,6 +8,7 @@ if a figure misses its target.
 """
 
 import argparse
+import dataclasses
 import hashlib
 import math
 import sys
@@ -83,7 +84,7 @@ def main() -> int:
     given = parser.parse_args()
     warnings.simplefilter("ignore", sed.SedWarning)
     rows = [measure(given.cache, seed, given.samples, given.train) for seed in range(given.seeds)]
-    results = list(figures(rows))
+    results = [dataclasses.replace(f, value=float(f.value)) for f in figures(rows)]
     print(*results, sep="\n")
     return int(any(figure.missed for figure in results))
 

@@ -15,6 +15,8 @@ from pyomo_sed.study.sampling import Days, Indices, evenly
 from pyomo_sed.study.statistics import CostStatistics
 
 _STATISTICS = ("mean", "std", "q025", "q975")
+# A typical miss of this many standard deviations marks a rough emulator.
+_ROUGH = 0.05
 _STAND_INS = 6
 _NEIGHBOURS = 11
 _REPLICATES = 400
@@ -25,10 +27,9 @@ _MOST_SAMPLES = 20_000
 class SavingEstimate:
     """A saving is a small difference, so the emulator may explain only part of it.
 
-    Each unsolved day therefore also gets the miss of a solved day with a like prediction
-    (predictive mean matching, Little 1988). That takes the bias out of the mean, and puts the
-    spread that the emulator lacks back into the distribution. It is left out where prices spike,
-    because the misses there are too few and too large to lend to other days.
+    Then each unsolved day also gets the miss of a solved day with a like prediction, as in
+    predictive mean matching. That takes the bias out of the mean, and puts the spread that the
+    emulator lacks back into the distribution.
     """
 
     option: int
@@ -79,6 +80,12 @@ class SavingEstimate:
         """The solved days' cross-validated residuals, in the order of their predictions."""
         return (self.trained_on.saving(self.option) - self.fitted.unseen)[self._order]
 
+    @cached_property
+    def _lends_misses(self) -> bool:
+        """A good emulator's few large misses, like those at price spikes, would only add noise."""
+        spread = self.trained_on.saving(self.option).std()
+        return self.fitted.is_direct and bool(np.median(np.abs(self._misses)) > _ROUGH * spread)
+
     def _stand_ins(self, predicted: Floats) -> Indices:
         """For each day, a place in `_misses`. Days take turns among the nearest few."""
         count = len(self._order)
@@ -88,7 +95,7 @@ class SavingEstimate:
 
     def _matched(self, predicted: Floats) -> Floats:
         stand_in = self._stand_ins(predicted)
-        savings = predicted + self._misses[stand_in] * self.fitted.is_direct
+        savings = predicted + self._misses[stand_in] * self._lends_misses
         # No smooth emulator gives exactly 0, yet many a new line is idle on many a day.
         tied = (np.abs(self.trained_on.saving(self.option)) <= self.trained_on.tie)[self._order]
         if tied.any():
@@ -119,8 +126,11 @@ class SavingEstimate:
         drawn = starts + np.random.default_rng(0).integers(window, size=(_REPLICATES, count))
         table = np.array([_figures(bare + self._misses[row][stand_in] * unsolved) for row in drawn])
         spread = table.std(axis=0, ddof=1) * math.sqrt(window / (window - 1))
-        bias = 0.0 if self.fitted.is_direct else np.abs(table.mean(axis=0) - _figures(bare))
-        return np.asarray(bias + stdtrit(count - 1, 0.975) * spread)
+        bound, moved = stdtrit(count - 1, 0.975) * spread, table.mean(axis=0) - _figures(bare)
+        if not self._lends_misses:
+            return np.asarray(bound + np.abs(moved))
+        # Lent misses set the mean right, but what they do to the shape is itself in doubt.
+        return np.asarray(np.hypot(bound, moved * [name != "mean" for name in _STATISTICS]))
 
 
 def chances_cheapest(costs: Floats, tie: float) -> Floats:
