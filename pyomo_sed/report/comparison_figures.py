@@ -1,16 +1,20 @@
 """Figures of a comparison of cases."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from pyomo_sed.report import drawing as draw
 from pyomo_sed.report.drawing import BLUE, INK, SKY
 from pyomo_sed.report.wording import percent, span
-from pyomo_sed.study.comparison import Comparison
 from pyomo_sed.study.statistics import SOLVER_PRECISION
 
+if TYPE_CHECKING:
+    from pyomo_sed.study.comparison import Comparison
 
-def saving_distribution(comparison: Comparison, ax: Axes | None = None) -> Axes:
+
+def saving_distribution(comparison: "Comparison", ax: Axes | None = None) -> Axes:
     """A histogram of each option's saving against the first, day by day."""
     ax, day = draw.prepared(ax), span(comparison.cases[0])
     savings = comparison.savings[1:]
@@ -34,7 +38,7 @@ def saving_distribution(comparison: Comparison, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def expected_savings(comparison: Comparison, ax: Axes | None = None) -> Axes:
+def expected_savings(comparison: "Comparison", ax: Axes | None = None) -> Axes:
     """Each option's mean saving with its 95% bounds, over the range of 95% of days."""
     ax = draw.prepared(ax)
     savings = {option.name: option.saving for option in comparison.options if option.saving}
@@ -52,7 +56,7 @@ def expected_savings(comparison: Comparison, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def chance_cheapest(comparison: Comparison, ax: Axes | None = None) -> Axes:
+def chance_cheapest(comparison: "Comparison", ax: Axes | None = None) -> Axes:
     """The share of days on which each option is the cheapest."""
     ax, options = draw.prepared(ax), comparison.options
     chances = [option.chance_cheapest for option in options]

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import Formatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from pyomo_sed.grid.network import Floats
@@ -21,8 +21,16 @@ BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, PALE = "#1C2733", "#B4BCC4", "#E3EEF6"
 # Dashes tell lines apart on a black and white printer too.
-SERIES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (PURPLE, ":"), (INK, (0, (6, 2))), (SKY, "-"))
+SERIES = (
+    (BLUE, "-"),
+    (ORANGE, "--"),
+    (GREEN, "-."),
+    (PURPLE, ":"),
+    (INK, (0, (6, 2))),
+    (SKY, (0, (3, 1, 1, 1, 1, 1))),
+)
 MOST_BARS = 10
+WIDE_LETTERS = 95
 MOST_VECTOR_POINTS = 500
 
 Key = list[tuple[Artist, str]]
@@ -44,15 +52,22 @@ def nothing_to_draw(ax: Axes, reason: str) -> Axes:
     return ax
 
 
+def room(ax: Axes) -> float:
+    """About how many letters of a legend fit across the axes."""
+    return float(72 * ax.bbox.width / ax.figure.dpi / (0.5 * _legend_points(ax)))
+
+
+def _legend_points(ax: Axes) -> float:
+    return 0.92 * ax.yaxis.label.get_fontproperties().get_size_in_points()
+
+
 def legend(ax: Axes, key: Key, *, over_names: bool = False) -> None:
     """Above the axes, in as many columns as fit. With `over_names`, it may reach further left."""
     artists, names = zip(*key, strict=True)
-    letter_points = 0.5 * ax.yaxis.label.get_fontproperties().get_size_in_points()
-    room = 72 * ax.bbox.width / ax.figure.dpi / letter_points
 
     def fits(columns: int) -> bool:
-        parts = np.array_split([width(name) + 6 for name in names], columns)
-        return bool(sum(map(max, parts)) <= 1.15 * room)
+        parts = np.array_split([width(name) + 5 for name in names], columns)
+        return bool(sum(map(max, parts)) <= (1.25 if over_names else 0.98) * room(ax))
 
     box = ax.legend(
         artists,
@@ -61,22 +76,22 @@ def legend(ax: Axes, key: Key, *, over_names: bool = False) -> None:
         loc="lower right" if over_names else "lower left",
         bbox_to_anchor=(int(over_names), 1.02),
         frameon=False,
-        fontsize="small",
+        fontsize=_legend_points(ax),
         borderpad=0,
         borderaxespad=0.2,
-        handlelength=1.8,
-        handletextpad=0.5,
-        columnspacing=1.2,
+        handlelength=1.5,
+        handletextpad=0.4,
+        columnspacing=1.0,
     )
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set_text(name)
     show_as_typed(box.get_texts())
 
 
-def quantity_axis(axis: Axis, label: str) -> None:
+def quantity_axis(axis: Axis, label: str, scale: float = 1, suffix: str = "") -> None:
     """Round ticks in plain digits, with no offset or exponent to overlook."""
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
+    axis.set_major_locator(_RoomyTicks(0.6))
+    axis.set_major_formatter(_PlainDigits(scale, suffix))
     axis.set_label_text(label, parse_math=False, usetex=False)
 
 
@@ -87,19 +102,43 @@ def money_axis(axis: Axis, label: str) -> None:
     scale, unit = (1e6, "million $") if size >= 1e6 else (1e3, "thousand $")
     if size < 2e4 or abs(high - low) < scale / 100:
         scale, unit = 1, "$"
-    quantity_axis(axis, f"{label}, {unit}")
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value / scale)))
-    if size / scale >= 1e5:
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    quantity_axis(axis, f"{label}, {unit}", scale)
+    if size / scale >= 1e4:
+        axis.set_major_locator(_RoomyTicks(0.6 if axis is axis.axes.yaxis else 0.4))
 
 
 def share_axis(axis: Axis, label: str) -> None:
-    quantity_axis(axis, label)
-    axis.set_major_formatter(PercentFormatter(1, decimals=None))
+    quantity_axis(axis, label, 0.01, "%")
 
 
-def _plain(value: float) -> str:
-    return number(value, 6).rstrip("0").rstrip(".")
+class _RoomyTicks(MaxNLocator):
+    """A share of the ticks that matplotlib thinks will fit, since our labels are long."""
+
+    def __init__(self, share: float) -> None:
+        super().__init__(steps=[1, 2, 5, 10])
+        self._share = share
+
+    def __call__(self) -> Sequence[float]:
+        if self.axis is not None:
+            self.set_params(
+                nbins=int(np.clip(self._share * self.axis.get_tick_space() + 0.5, 2, 9))
+            )
+        return super().__call__()
+
+
+class _PlainDigits(Formatter):
+    """Gives every tick as many decimals as the step between two of them has."""
+
+    def __init__(self, scale: float, suffix: str) -> None:
+        self._scale, self._suffix, self._decimals = scale, suffix, 0
+
+    def set_locs(self, locs: Sequence[float]) -> None:
+        if len(locs) > 1:
+            step = np.format_float_positional(abs(locs[1] - locs[0]) / self._scale, 8, trim="-")
+            self._decimals = len(step.partition(".")[2])
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return number(x / self._scale, self._decimals) + self._suffix
 
 
 def at_least(ax: Axes, height: float) -> None:

@@ -9,13 +9,19 @@ from matplotlib.text import Text
 
 from pyomo_sed.report.wording import visible
 
-_WIDEST_NAME = 28
+_WIDEST_NAME = 26
 _PLACEHOLDER_FONT = "Last Resort"
 
 
-def width(text: str) -> int:
-    """In Latin letters, of which a Chinese character takes two."""
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+def width(text: str) -> float:
+    """Roughly, in small Latin letters."""
+    return sum(map(_letter_width, text))
+
+
+def _letter_width(letter: str) -> float:
+    if letter in "MWmw@%" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.9
+    return 1.3 if letter.isupper() else 1
 
 
 def short(name: str) -> str:
@@ -24,7 +30,7 @@ def short(name: str) -> str:
     if width(name) <= _WIDEST_NAME:
         return name
     keep = _WIDEST_NAME // 2 - 1
-    while width(name[:keep] + name[-keep:]) >= _WIDEST_NAME:
+    while width(name[:keep] + name[-keep:]) > _WIDEST_NAME - 1:
         keep -= 1
     return f"{name[:keep]}…{name[-keep:]}"
 

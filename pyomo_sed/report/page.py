@@ -22,11 +22,11 @@ from pyomo_sed.report.drawing import INK
 
 PAGE_FILE = "report.html"
 # A narrow figure fills a phone, or half of a page, with its text at full size.
-NARROW_INCHES, WIDE_INCHES = (4.0, 3.0), (8.4, 3.4)
+NARROW_INCHES, WIDE_INCHES = (3.8, 2.8), (8.1, 3.2)
 STYLE = {
-    "font.size": 9.5,
-    "xtick.labelsize": 9,
-    "ytick.labelsize": 9,
+    "font.size": 9,
+    "xtick.labelsize": 8.5,
+    "ytick.labelsize": 8.5,
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.edgecolor": "#8793A0",

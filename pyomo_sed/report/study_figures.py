@@ -1,5 +1,7 @@
 """Figures of a study: its cost, how sure that is, and what drives it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -8,16 +10,18 @@ from pyomo_sed.report import drawing as draw
 from pyomo_sed.report.dispatch_figures import NO_PRICES
 from pyomo_sed.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, SKY
 from pyomo_sed.report.labels import show_as_typed
-from pyomo_sed.report.wording import dollars, number, percent, span
-from pyomo_sed.study.result import Study
+from pyomo_sed.report.wording import about, dollars, number, percent, span
+
+if TYPE_CHECKING:
+    from pyomo_sed.study.result import Study
 
 CONSTANT_COST = "The wind does not change the cost"
 NO_EMULATOR = "Monte Carlo solves every sample"
-SOURCES = {"history": "Short wind record", "sampling": "Sampling", "emulator": "Emulator"}
+SOURCES = {"history": "Wind record", "sampling": "Sampling", "emulator": "Emulator"}
 STATISTICS = {"mean": "Mean", "std": "Std. dev.", "q975": "97.5% point", "cvar95": "CVaR 95%"}
 
 
-def cost_distribution(study: Study, ax: Axes | None = None) -> Axes:
+def cost_distribution(study: "Study", ax: Axes | None = None) -> Axes:
     """A histogram of the costs, with their mean, their 95% interval and the CVaR."""
     ax, cost, day = draw.prepared(ax), study.cost, span(study.case)
     if not cost.varies:
@@ -26,21 +30,26 @@ def cost_distribution(study: Study, ax: Axes | None = None) -> Axes:
     dearest = np.sort(study.costs)[-max(round(study.samples / 20), 1) :]
     every, tail = (np.histogram(c, edges)[0] / study.samples for c in (study.costs, dearest))
     interval = ax.axvspan(cost.q025, cost.q975, color=PALE, linewidth=0, zorder=0)
-    bars = {"x": edges[:-1], "width": 0.9 * np.diff(edges), "align": "edge"}
-    ax.bar(height=every - tail, color=BLUE, **bars)
-    bad = ax.bar(height=tail, bottom=every - tail, color=ORANGE, **bars)
+    centres, width = (edges[:-1] + edges[1:]) / 2, 0.9 * (edges[1] - edges[0])
+    ax.bar(centres, every - tail, width, color=BLUE)
+    bad = ax.bar(centres, tail, width, bottom=every - tail, color=ORANGE)
     mean = ax.axvline(cost.mean, color=INK)
     cvar = ax.axvline(cost.cvar95, color=RED, linestyle="--")
     ax.set_ylim(0, 1.06 * every.max())
     draw.note_beyond(ax, study.costs, edges)
     draw.money_axis(ax.xaxis, f"Cost of the {day}")
     draw.share_axis(ax.yaxis, f"Share of {day}s")
-    names = "Expected cost", f"95% of {day}s", "Dearest 5%", "Their mean (CVaR)"
+    names = ["Expected", f"95% of {day}s", "Dearest 5%", "Their mean (CVaR)"]
+    if draw.room(ax) > draw.WIDE_LETTERS:
+        low, high = about(cost.q025, cost.std), about(cost.q975, cost.std)
+        names[0] += f": {about(cost.mean, min(study.errors.mean.total, cost.std))}"
+        names[1] += f": {low} to {high}"
+        names[3] += f": {about(cost.cvar95, min(study.errors.cvar95.total, cost.std))}"
     draw.legend(ax, list(zip((mean, interval, bad[0], cvar), names, strict=True)))
     return ax
 
 
-def error_budget(study: Study, ax: Axes | None = None) -> Axes:
+def error_budget(study: "Study", ax: Axes | None = None) -> Axes:
     """How far each statistic may be off, at 95% confidence, by source of error."""
     ax = draw.prepared(ax)
     if not study.cost.varies:
@@ -49,8 +58,8 @@ def error_budget(study: Study, ax: Axes | None = None) -> Axes:
     at, key = draw.rows(ax, list(STATISTICS.values())), draw.Key()
     for k, (source, colour) in enumerate(zip(sources, (BLUE, ORANGE, GREEN), strict=False)):
         sizes = [getattr(getattr(study.errors, name), source) for name in STATISTICS]
-        bars = ax.barh(at + 0.27 * (k - (len(sources) - 1) / 2), sizes, 0.24, color=colour)
-        show_as_typed(ax.bar_label(bars, list(map(dollars, sizes)), padding=3, fontsize="x-small"))
+        bars = ax.barh(at + 0.29 * (k - (len(sources) - 1) / 2), sizes, 0.25, color=colour)
+        show_as_typed(ax.bar_label(bars, list(map(dollars, sizes)), padding=3, fontsize="small"))
         key.append((bars[0], SOURCES[source]))
     ax.margins(x=0.25)
     draw.money_axis(ax.xaxis, "May be off by")
@@ -58,17 +67,17 @@ def error_budget(study: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def emulator_fit(study: Study, ax: Axes | None = None) -> Axes:
+def emulator_fit(study: "Study", ax: Axes | None = None) -> Axes:
     """The emulator's cost against the solver's, on days that it had not seen."""
     return _against_solver(study, draw.prepared(ax), as_error=False)
 
 
-def emulator_errors(study: Study, ax: Axes | None = None) -> Axes:
+def emulator_errors(study: "Study", ax: Axes | None = None) -> Axes:
     """The emulator's cost less the solver's, on days that it had not seen."""
     return _against_solver(study, draw.prepared(ax), as_error=True)
 
 
-def _against_solver(study: Study, ax: Axes, *, as_error: bool) -> Axes:
+def _against_solver(study: "Study", ax: Axes, *, as_error: bool) -> Axes:
     if study.method == "monte-carlo":
         return draw.nothing_to_draw(ax, NO_EMULATOR)
     if not study.cost.varies:
@@ -91,7 +100,7 @@ def _against_solver(study: Study, ax: Axes, *, as_error: bool) -> Axes:
     return ax
 
 
-def cost_drivers(study: Study, ax: Axes | None = None) -> Axes:
+def cost_drivers(study: "Study", ax: Axes | None = None) -> Axes:
     """Each farm's share of the cost's variance."""
     ax, shares = draw.prepared(ax), study.drivers.variance_share
     if not study.cost.varies:
@@ -107,7 +116,7 @@ def cost_drivers(study: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def wind_value(study: Study, ax: Axes | None = None) -> Axes:
+def wind_value(study: "Study", ax: Axes | None = None) -> Axes:
     """What one more MWh on offer is expected to save, by farm and period."""
     ax, values = draw.prepared(ax), study.drivers.wind_value_per_mwh
     if values is None:
@@ -120,7 +129,7 @@ def wind_value(study: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def expected_prices(study: Study, ax: Axes | None = None) -> Axes:
+def expected_prices(study: "Study", ax: Axes | None = None) -> Axes:
     """The price that load is expected to pay in each period."""
     ax, prices = draw.prepared(ax), study.drivers.period_price_per_mwh
     if prices is None:
@@ -133,7 +142,7 @@ def expected_prices(study: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def congested_lines(study: Study, ax: Axes | None = None) -> Axes:
+def congested_lines(study: "Study", ax: Axes | None = None) -> Axes:
     """The branches that are most often at their limit."""
     ax, lines = draw.prepared(ax), list(study.drivers.lines_at_limit.items())[: draw.MOST_BARS]
     if not lines:
@@ -149,7 +158,7 @@ def congested_lines(study: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def recorded_costs(study: Study, ax: Axes | None = None) -> Axes:
+def recorded_costs(study: "Study", ax: Axes | None = None) -> Axes:
     """The cumulative distribution of cost, on generated days and on recorded ones."""
     ax = draw.prepared(ax)
     if not study.cost.varies:
@@ -171,12 +180,12 @@ def _cumulative(costs: Floats) -> tuple[Floats, Floats]:
     return np.sort(costs)[ranks], shares
 
 
-def farms_by_share(study: Study) -> list[str]:
+def farms_by_share(study: "Study") -> list[str]:
     shares = study.drivers.variance_share
     return sorted(shares, key=shares.__getitem__, reverse=True)
 
 
-def farms_to_draw(study: Study) -> list[str]:
+def farms_to_draw(study: "Study") -> list[str]:
     """In the case's order if each can have a colour, or else the weightiest first."""
     farms = list(study.drivers.variance_share)
     return farms if len(farms) <= len(draw.SERIES) else farms_by_share(study)

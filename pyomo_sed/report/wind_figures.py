@@ -1,17 +1,21 @@
 """Figures of a study's wind model."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pyomo_sed.report import drawing as draw
 from pyomo_sed.report.study_figures import farms_to_draw
-from pyomo_sed.study.result import Study
+
+if TYPE_CHECKING:
+    from pyomo_sed.study.result import Study
 
 _FEWEST_MODES_SHOWN = 8
 
 
-def recorded_wind(study: Study, ax: Axes | None = None) -> Axes:
+def recorded_wind(study: "Study", ax: Axes | None = None) -> Axes:
     """Each farm's quantiles of wind speed, generated against recorded."""
     ax, wind = draw.prepared(ax), study.wind_check.wind
     pairs = zip(wind.farms, wind.recorded.farms, wind.generated.farms, strict=True)
@@ -24,7 +28,7 @@ def recorded_wind(study: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def kle_spectra(study: Study, ax: Axes | None = None) -> Axes:
+def kle_spectra(study: "Study", ax: Axes | None = None) -> Axes:
     """Each mode's share of a site's variance. Dots mark the modes that are kept."""
     ax = draw.prepared(ax)
     kles = {site: kle for site in _sites(study) if (kle := study.wind.kles_[site]).n_modes_}
@@ -46,7 +50,7 @@ def kle_spectra(study: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def power_curves(study: Study, ax: Axes | None = None) -> Axes:
+def power_curves(study: "Study", ax: Axes | None = None) -> Axes:
     """Power against wind speed at each site, or once if all sites share a curve."""
     ax, curves = draw.prepared(ax), study.wind.power_curves_
     speed = np.linspace(0, 1.1 * max(curve.speed_m_s_[-1] for curve in curves.values()), 400)
@@ -61,6 +65,6 @@ def power_curves(study: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _sites(study: Study) -> list[str]:
+def _sites(study: "Study") -> list[str]:
     site_of = dict(zip(study.wind_check.wind.farms, study.wind.sites_, strict=True))
     return list(dict.fromkeys(site_of[farm] for farm in farms_to_draw(study)))

@@ -1,25 +1,31 @@
 """The report of any result."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pyomo_sed.dispatch.result import Dispatch
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
-from pyomo_sed.report.comparison_page import write_comparison
 from pyomo_sed.report.dispatch_page import write_dispatch
-from pyomo_sed.report.study_page import write_study
-from pyomo_sed.study.comparison import Comparison
-from pyomo_sed.study.result import Study
+
+if TYPE_CHECKING:
+    from pyomo_sed.study.comparison import Comparison
+    from pyomo_sed.study.result import Study
 
 
-def write_report(result: Dispatch | Study | Comparison, folder: PathLike) -> Path:
+def write_report(result: "Dispatch | Study | Comparison", folder: PathLike) -> Path:
     """Write `report.html` into a folder, and return its path.
 
-    A dispatch and a comparison also get their figures as JSON and their tables as CSV. A study's
-    are stored by `run_study(out=...)`.
+    A dispatch and a comparison also get their tables as CSV, and a dispatch `dispatch.json`.
     """
     if isinstance(result, Dispatch):
         return write_dispatch(result, folder)
+    # These load GPy, which takes seconds that a dispatch can do without.
+    from pyomo_sed.report.comparison_page import write_comparison
+    from pyomo_sed.report.study_page import write_study
+    from pyomo_sed.study.comparison import Comparison
+    from pyomo_sed.study.result import Study
+
     if isinstance(result, Study):
         return write_study(result, folder)
     if isinstance(result, Comparison):
