@@ -12,12 +12,11 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
 from pyomo_sed.surrogate.mean import Array
-from pyomo_sed.surrogate.terms import Term
+from pyomo_sed.surrogate.terms import Term, chunks
 
 _ROUNDS = 6
 # What the terms miss lasts for hours, so a day's prices are worth about this many separate ones.
 _INDEPENDENT_PERIODS = 5
-_CHUNK_PERIODS = 2000
 # In units of one typical price on one farm. The floors keep an exact fit well conditioned.
 _LEAST_NOISE = 3e-4
 _VARIANCE_RANGE = (1e-12, 1e5)
@@ -45,29 +44,28 @@ class _Prices:
         self.owners = np.concatenate([o + at for (_, o), at in zip(layouts, starts, strict=True)])
         slots = np.arange(len(self.owners))
         self._gather = sparse.csr_array((np.ones(len(slots)), (self.owners, slots)))
-        self.rows, step = wind[:, :, 0].size, max(_CHUNK_PERIODS // wind.shape[1], 1)
+        self.rows = wind[:, :, 0].size
         moments = np.zeros((len(slots) + wind.shape[2],) * 2)
-        for days in (slice(at, at + step) for at in range(0, len(wind), step)):
+        for days in chunks(wind):
             columns = [*(term.slopes(wind[days]) for term in terms), gradient[days]]
             block = np.concatenate(columns, axis=2).reshape(-1, len(moments))
             moments += block.T @ block
         at = len(slots)
-        self._slopes, self._mixed, self._own = (
-            moments[:at, :at],
-            moments[:at, at:],
-            moments[at:, at:],
-        )
+        self._slopes = moments[:at, :at].copy()
+        self._mixed, self._own = moments[:at, at:], moments[at:, at:]
 
     def normal_equations(self, noise: Array) -> tuple[Array, Array]:
         weighted = np.linalg.solve(noise, self.directions.T).T
-        matrix = self._gather @ (self._slopes * (weighted @ self.directions.T))
-        return self._gather @ matrix.T, self._gather @ np.sum(self._mixed * weighted, axis=1)
+        matrix = weighted @ self.directions.T
+        matrix *= self._slopes
+        target = self._gather @ np.sum(self._mixed * weighted, axis=1)
+        return self._gather @ (self._gather @ matrix).T, target
 
     def noise(self, weights: Array, fitted_values: float) -> Array:
         """The residuals' covariance between farms, allowing for what the fit has absorbed."""
         effect = weights[self.owners, None] * self.directions
         cross = effect.T @ self._mixed
-        scatter = self._own - cross - cross.T + effect.T @ self._slopes @ effect
+        scatter = self._own - cross - cross.T + effect.T @ (self._slopes @ effect)
         freedom = max(self.rows - fitted_values / len(scatter), 1.0)
         values, vectors = np.linalg.eigh(scatter / freedom)
         values = np.maximum(values, 0)
@@ -80,7 +78,7 @@ def condition(terms: list[Term], wind: Array, cost: Array, gradient: Array) -> P
     """The posterior after seeing these days, in units where a typical price is 1."""
     days, periods, farms = wind.shape
     prices = _Prices(terms, wind, gradient)
-    features = np.concatenate([term.features(wind) for term in terms], axis=1)
+    features = np.block([[term.features(wind[part]) for term in terms] for part in chunks(wind)])
     centre, level = features.mean(axis=0), float(cost.mean())
     x, y = features - centre, cost - level
     cost_matrix = x.T @ x
@@ -93,7 +91,7 @@ def condition(terms: list[Term], wind: Array, cost: Array, gradient: Array) -> P
         matrix += cost_matrix / cost_noise**2
         root = _covariance_root(matrix, variances[term_of])
         mean = root.T @ (root @ (target + x.T @ y / cost_noise**2))
-        determined = np.maximum(1 - np.sum(root**2, axis=0) / variances[term_of], 0)
+        determined = np.maximum(1 - np.einsum("ij,ij->j", root, root) / variances[term_of], 0)
         variances = np.bincount(term_of, mean**2) / (np.bincount(term_of, determined) + 1e-6)
         variances = np.clip(variances, *_VARIANCE_RANGE)
         freedom = max(days - 1 - np.sum((root @ x.T) ** 2) / cost_noise**2, 0.5)
@@ -108,7 +106,7 @@ def _covariance_root(matrix: Array, prior_variances: Array) -> Array:
     while True:
         np.fill_diagonal(matrix, diagonal * (1 + jitter) + 1 / prior_variances)
         try:
-            lower = cholesky(matrix, lower=True, check_finite=False)
+            lower = cholesky(matrix.T, lower=True, check_finite=False)
         except np.linalg.LinAlgError:
             # Rounding can leave a nearly singular matrix indefinite.
             if (jitter := 100 * jitter) > 1e3:

@@ -10,12 +10,11 @@ from pyomo_sed.errors import InputError
 from pyomo_sed.surrogate.mean import Array
 from pyomo_sed.surrogate.surface import Surface, typical_price
 from pyomo_sed.surrogate.tangents import Tangents
+from pyomo_sed.surrogate.terms import chunks
 
 FEWEST_DAYS = 2
 # A price this many times the typical one marks a day of scarcity.
 _SPIKE = 10.0
-# Small enough for a chunk's kernel values to stay in the processor's cache.
-_CHUNK_PERIODS = 1500
 
 
 class PriceGP:
@@ -59,13 +58,13 @@ class PriceGP:
             if self.ordinary_ is None and not on_facet.any():
                 return np.maximum(self.whole_.mean(self.whole_.features(chunk)), bound)
             mean, variance, _ = self._moments(chunk)
-            return np.where(mean < bound + on_facet * 2 * np.sqrt(variance), bound, mean)
+            return np.where(mean < bound + on_facet * 3 * np.sqrt(variance), bound, mean)
 
-        return self._in_chunks(mean, wind_mw)
+        return _in_chunks(mean, wind_mw)
 
     def variance(self, wind_mw: Array) -> Array:
         """The posterior variance, including what the terms cannot express."""
-        return self._in_chunks(lambda chunk: self._moments(chunk)[1], wind_mw)
+        return _in_chunks(lambda chunk: self._moments(chunk)[1], wind_mw)
 
     def gradient(self, wind_mw: Array) -> Array:
         """The expected ∂cost/∂wind, in $ per MW and in the wind's shape."""
@@ -77,15 +76,15 @@ class PriceGP:
             whole, ordinary = self.whole_.gradient(chunk), self.ordinary_.gradient(chunk)
             return ordinary + scarce * (whole - ordinary)
 
-        return self._in_chunks(gradient, wind_mw)
+        return _in_chunks(gradient, wind_mw)
 
     def peak_price(self, wind_mw: Array) -> Array:
         """The most that one more MW saves at any farm in any period: a sign of scarcity."""
-        return self._in_chunks(lambda w: -self.whole_.gradient(w).min(axis=(1, 2)), wind_mw)
+        return _in_chunks(lambda w: -self.whole_.gradient(w).min(axis=(1, 2)), wind_mw)
 
     def lower_bound(self, wind_mw: Array) -> Array:
         """The highest of the solved days' tangent planes. A convex cost is never below it."""
-        return self._in_chunks(lambda chunk: self.tangents_.highest(chunk)[0], wind_mw)
+        return _in_chunks(lambda chunk: self.tangents_.highest(chunk)[0], wind_mw)
 
     def to_arrays(self) -> dict[str, Any]:
         """Plain arrays from which `from_arrays` rebuilds the fitted emulator."""
@@ -117,11 +116,11 @@ class PriceGP:
             return mean, variance, np.ones(len(mean))
         features = self.ordinary_.features(wind_mw)
         extra = mean - self.ordinary_.mean(features)
-        scarce = expit(4 * (extra / np.sqrt(variance) - 1.5))
+        # Significant means two standard deviations, with a soft edge.
+        scarce = expit(6 * (extra / np.sqrt(variance) - 2))
         within = scarce * variance + (1 - scarce) * self.ordinary_.variance(features)
         return mean - (1 - scarce) * extra, within + scarce * (1 - scarce) * extra**2, scarce
 
-    def _in_chunks(self, function: Callable[[Array], Array], wind_mw: Array) -> Array:
-        step = max(_CHUNK_PERIODS // len(self.load_mw), 1)
-        starts = range(0, len(wind_mw), step)
-        return np.concatenate([function(wind_mw[at : at + step]) for at in starts])
+
+def _in_chunks(function: Callable[[Array], Array], wind_mw: Array) -> Array:
+    return np.concatenate([function(wind_mw[days]) for days in chunks(wind_mw)])

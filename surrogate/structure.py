@@ -12,6 +12,8 @@ from pyomo_sed.surrogate.terms import Process, Term, TimeOfDay, Trend
 _NO_BLEND = np.zeros((0, 0))
 _ACTIVE_DIRECTIONS = 3
 _MOST_SPANS = 48
+# A blend is a dense matrix of periods × periods.
+_MOST_BLENDED_PERIODS = 1000
 _MOST_CANDIDATES = 4000
 
 
@@ -43,6 +45,7 @@ def choose_terms(wind: Array, gradient: Array, conditions: Array) -> list[Term]:
     if periods > 1:
         spans = np.arange(periods) * min(periods, _MOST_SPANS) // periods
         terms.append(TimeOfDay(*_stack([net_load]), _NO_BLEND, np.eye(spans[-1] + 1)[spans]))
+    if 1 < periods <= _MOST_BLENDED_PERIODS:
         terms += [
             _process(reach, [net_load, net_load], knots=50, length=2.0, blend=blend)
             for blend in _blends(periods)

@@ -15,6 +15,14 @@ from scipy.spatial.distance import cdist
 
 from pyomo_sed.surrogate.mean import Array, PolynomialMean
 
+_CHUNK_PERIODS = 1500
+
+
+def chunks(wind: Array) -> list[slice]:
+    """Runs of days, short enough for their kernel values to stay in the processor's cache."""
+    step = max(_CHUNK_PERIODS // wind.shape[1], 1)
+    return [slice(at, at + step) for at in range(0, len(wind), step)]
+
 
 @dataclass(frozen=True)
 class Term(ABC):

@@ -116,7 +116,7 @@ class Study(Summary):
                 "the gp emulator works on wind speeds, not MW; give it records from read_wind "
                 "or samples from study.wind"
             )
-        several = len(wind) > 0 and np.ndim(wind[0]) == 2 if _is_sequence(wind) else False
+        several = _holds_days(wind)
         wind_mw = np.array(
             [checked_wind_mw(self.case, day) for day in (wind if several else [wind])]
         )
@@ -131,5 +131,8 @@ class Study(Summary):
         )
 
 
-def _is_sequence(wind: Any) -> bool:
-    return isinstance(wind, list | tuple) or (isinstance(wind, np.ndarray) and wind.ndim > 0)
+def _holds_days(wind: Any) -> bool:
+    try:
+        return np.ndim(wind) == 3 and len(wind) > 0
+    except ValueError:  # ragged, which the check of a single day explains
+        return False
