@@ -1,6 +1,6 @@
 """`python -m pyomo_sed`."""
 
-from pyomo_sed.cli.app import main
+from pyomo_sed.cli.app import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -1,5 +1,6 @@
 """The `pyomo-sed` command: its subcommands, and how errors and warnings reach the user."""
 
+import gc
 import io
 import os
 import sys
@@ -49,6 +50,17 @@ def _program(
 
     Exit status: 0 done, 1 solver failure, 2 bad input, 3 infeasible.
     """
+
+
+def start() -> None:
+    """The program's entry point."""
+    # Importing the libraries makes many lasting objects. Collecting among them, then and at
+    # exit, would take a sixth of a default study's time.
+    gc.set_threshold(200_000, 20, 20)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -20,6 +20,8 @@ from pyomo_sed.grid.schema import Case
 
 _TIDYING_ROOM = 2e-7
 _GUIDING_SHARES = (0.5, 1.0, 0.0)
+# With more columns a period than this, the extreme days cost more time than they save.
+_LARGE_PERIOD = 1000
 
 
 class Engine:
@@ -72,7 +74,8 @@ class Engine:
             return None
         capacity_mw = np.array([[f.capacity_mw for f in self.case.wind_farms]] * self.case.periods)
         screener, days, guide = self._screener, [], None
-        for share in _GUIDING_SHARES:
+        is_large = len(self.compiled.program.linear) > _LARGE_PERIOD * self.case.periods
+        for share in _GUIDING_SHARES[: 1 if is_large else None]:
             bounds = screener.structure.bound_rows.column_bounds(share * capacity_mw)
             with contextlib.suppress(StuckError, SolverError):
                 days.append(screener.solve(*bounds, guide=guide))
@@ -83,8 +86,11 @@ class Engine:
         compiled, rows = self.compiled, day.line_rows
         assert compiled.lines is not None
         by_island = day.duals[compiled.balance_rows].reshape(self.case.periods, -1)
-        links = (*compiled.link_states, day.duals[compiled.link_rows])
-        bus_duals = by_island[:, self.network.island] + compiled.lines.congestion(rows, links)
+        bus_duals = by_island[:, self.network.island] + compiled.lines.congestion(rows)
+        if len(compiled.link_rows):
+            weights = np.zeros((self.case.periods, flows_mw.shape[1] + bus_duals.shape[1]))
+            weights[compiled.link_states] = day.duals[compiled.link_rows]
+            bus_duals += self.network.sensitivity(weights)
         limits: list[Any] = [rows[name] for name in ("period", "branch", "dual", "limit_mw")]
         return NetworkAnswer(flows_mw, bus_duals, *limits)
 

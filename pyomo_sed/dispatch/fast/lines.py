@@ -59,17 +59,14 @@ class Lines:
         injection_mw = (self.matrix @ x).reshape(self.constant_mw.shape) + self.constant_mw
         return self.network.power_flow(injection_mw)[:, : self._branches]
 
-    def congestion(self, rows: LineRows, links: tuple[Ints, Ints, Floats] | None = None) -> Floats:
-        """Periods × buses: what the rows' duals add to each bus's price.
-
-        `links` are more duals, each after its period and its flow or angle.
-        """
-        weights = np.zeros((self.periods, self._branches + self.constant_mw.shape[1]))
+    def congestion(self, rows: LineRows) -> Floats:
+        """Periods × buses: what the rows' duals add to each bus's price."""
+        weights = np.zeros((self.periods, self._branches + 1))
         np.add.at(weights, (rows["period"], rows["branch"]), rows["dual"])
         np.add.at(weights, (rows["period"], rows["lost"]), rows["dual"] * rows["factor"])
-        if links is not None:
-            weights[links[:2]] += links[2]
-        return self.network.sensitivity(weights)
+        branches = np.flatnonzero(weights.any(axis=0))
+        slot, ptdf = self._ptdf_rows(branches)
+        return weights[:, branches] @ ptdf[slot[branches]]
 
     def by_column(self, bus_prices: Floats) -> Floats:
         """What each column earns at the given prices."""

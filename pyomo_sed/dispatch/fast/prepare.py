@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.common.gc_manager import PauseGC
 
 from pyomo_sed.dispatch.compile import Compiler
 from pyomo_sed.dispatch.fast.compiled import Compiled
@@ -24,6 +25,12 @@ Customize = Callable[[pyo.ConcreteModel], object]
 
 
 def prepare(case: Case, customize: Customize | None) -> Compiled:
+    # The collector would otherwise walk the growing model again and again.
+    with PauseGC():
+        return _prepare(case, customize)
+
+
+def _prepare(case: Case, customize: Customize | None) -> Compiled:
     network = Network(case)
     outages = Outages(case, network)
     model = build_without_network(case, forecast_mw(case, quietly=True))

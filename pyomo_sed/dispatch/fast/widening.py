@@ -21,8 +21,6 @@ _LOOSE_MARGIN = 0.1
 # Shares of a limit's range.
 _ROW_MARGIN = 0.08
 _LINE_MARGIN = 0.03
-# A binding ramp drags the periods on both sides of it along.
-_NEIGHBOURS = 2
 # Relieving the worst lines relieves many others, so a period takes only so many at a time.
 _NEW_LINES = 20
 
@@ -53,10 +51,11 @@ class Widener:
         return rows[new[np.argsort(-shares[new], kind="stable")]]
 
     def widen(self, day: Day, periods: Flags, excess: Floats, lines: LineRows) -> None:
-        self._add_rows(day, periods, excess)
+        gain = self.gain(day)
+        self._add_rows(day, periods, self._foreseen(day, gain, excess))
         self._add_lines(day, lines[periods[lines["period"]]])
         structure, period = self._structure, self._program.column_period
-        near = self.gain(day) > -_HELD_MARGIN * structure.price_scale
+        near = gain > -_HELD_MARGIN * structure.price_scale
         # Curtailing wind is the usual way to relieve a line, although it is dear.
         congested = np.bincount(day.line_rows["period"], minlength=len(periods)) > 0
         day.free |= (
@@ -71,16 +70,24 @@ class Widener:
         needed = column[(day.lower_side | day.upper_side)[row]]
         day.free[needed], day.loose[needed] = True, False
 
+    def _foreseen(self, day: Day, gain: Floats, excess: Floats) -> Floats:
+        """The rows' excess now, or once the columns that want to move have moved, if greater."""
+        moving = np.flatnonzero(gain > 0)
+        if not len(moving):
+            return excess
+        wanted = gain[moving] / np.maximum(self._program.curvature[moving], 1e-9)
+        step = np.zeros(len(gain))
+        step[moving] = np.minimum(wanted, (day.upper - day.lower)[moving])
+        change = self._program.matrix @ np.copysign(step, -day.reduced_costs)
+        return np.asarray(excess + np.maximum([-change, change], 0))
+
     def _add_rows(self, day: Day, periods: Flags, excess: Floats) -> None:
         structure = self._structure
         touched = periods[structure.first_period] | periods[structure.last_period]
         near = (excess > -_ROW_MARGIN * structure.row_range) & (touched & structure.has_columns)
+        # A binding ramp drags the periods on both sides of it along.
         side, passed = np.nonzero(near & (excess > FEASIBILITY))
-        for onwards in structure.neighbours if len(passed) else ():
-            rows = passed
-            for _ in range(_NEIGHBOURS):
-                rows = onwards[rows]
-                near[side, rows] = True
+        near[side, structure.neighbours[:, passed]] = True
         near &= excess > -np.inf
         day.lower_side |= near[0]
         day.upper_side |= near[1]
