@@ -21,6 +21,9 @@ def saving_distribution(comparison: "Comparison", ax: Axes | None = None) -> Axe
     if np.ptp(savings) <= SOLVER_PRECISION * max(np.abs(comparison.costs).max(), 1):
         return draw.nothing_to_draw(ax, f"The saving is the same on every {day}")
     edges = draw.bin_edges(savings.ravel(), reach=savings.mean(axis=1).max())
+    # With an edge at zero, no bin mixes gains and losses.
+    step = edges[1] - edges[0]
+    edges = step * np.arange(edges[0] // step, edges[-1] // step + 2)
     shares = [np.histogram(row, edges)[0] / comparison.samples for row in savings]
     names = [option.name for option in comparison.options[1:]]
     curves = {

@@ -1,6 +1,7 @@
 """What the figures share: colours, axes with units, legends, bars and lines."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -69,10 +70,11 @@ def legend(ax: Axes, key: Key, *, over_names: bool = False) -> None:
         parts = np.array_split([width(name) + 5 for name in names], columns)
         return bool(sum(map(max, parts)) <= (1.25 if over_names else 0.98) * room(ax))
 
+    most_columns = max(filter(fits, range(1, len(key) + 1)), default=1)
     box = ax.legend(
         artists,
         [""] * len(key),  # named afterwards, since some versions drop a name that starts with "_"
-        ncols=max(filter(fits, range(1, len(key) + 1)), default=1),
+        ncols=math.ceil(len(key) / math.ceil(len(key) / most_columns)),
         loc="lower right" if over_names else "lower left",
         bbox_to_anchor=(int(over_names), 1.02),
         frameon=False,

@@ -41,10 +41,10 @@ def cost_distribution(study: "Study", ax: Axes | None = None) -> Axes:
     draw.share_axis(ax.yaxis, f"Share of {day}s")
     names = ["Expected", f"95% of {day}s", "Dearest 5%", "Their mean (CVaR)"]
     if draw.room(ax) > draw.WIDE_LETTERS:
-        low, high = about(cost.q025, cost.std), about(cost.q975, cost.std)
-        names[0] += f": {about(cost.mean, min(study.errors.mean.total, cost.std))}"
-        names[1] += f": {low} to {high}"
-        names[3] += f": {about(cost.cvar95, min(study.errors.cvar95.total, cost.std))}"
+        doubt = min(study.errors.mean.total, cost.std)
+        names[0] += f": {about(cost.mean, doubt)}"
+        names[1] += f": {about(cost.q025, doubt)} to {about(cost.q975, doubt)}"
+        names[3] += f": {about(cost.cvar95, doubt)}"
     draw.legend(ax, list(zip((mean, interval, bad[0], cvar), names, strict=True)))
     return ax
 

@@ -48,15 +48,15 @@ def test_each_draws_on_the_axes_given_and_leaves_no_trace(name, request, caplog)
     assert caplog.messages == []
 
 
-def test_no_display_or_pyplot_is_needed(tmp_path):
+def test_a_figure_needs_no_display_and_opens_no_window(tmp_path):
     script = (
-        "import sys, pyomo_sed as sed\n"
+        "import matplotlib.pyplot as plt, pyomo_sed as sed\n"
         "from pyomo_sed.report import figures\n"
         "figures.prices(sed.solve(sed.load_case('case.json'))).figure.savefig('prices.png')\n"
-        "assert 'matplotlib.pyplot' not in sys.modules"
+        "assert (plt.get_fignums(), plt.rcParams['backend']) == ([], 'module://no_such_screen')"
     )
     sed.save_case(two_buses(), tmp_path / "case.json")
-    environment = os.environ | {"MPLBACKEND": "qtagg", "DISPLAY": ""}
+    environment = os.environ | {"MPLBACKEND": "module://no_such_screen", "DISPLAY": ""}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / "prices.png").read_bytes().startswith(b"\x89PNG")
 
