@@ -46,6 +46,7 @@ SET_UPS: dict[str, list[tuple[str, dict[str, Any]]]] = {
         ("hourly power", _EXACT | {"n_comp": 3, "extra_points": 3, "delta_x": 0.01}),
         ("principal components", _SMOOTHED | {"extra_points": 2}),
         ("principal components", _SMOOTHED | {"extra_points": 4}),
+        ("principal components", _SMOOTHED | {"extra_points": COMPONENTS, "n_start": 1}),
         ("principal components", _EXACT),
         ("farms' daily energy", _EXACT),
     ],

@@ -72,7 +72,7 @@ class PairedSolver:
         free = self.unsolved(taken)[: max(_CANDIDATES, count)]
         wind_mw = self._samples_pu.wind_mw[free] * self._emulators.wind.largest_mw
         cells = equal_cells(wind_mw.reshape(len(free), -1), np.arange(len(free)), count)
-        return free[self._rng.permutation([self._rng.choice(cell) for cell in cells])]
+        return self._rng.permutation([free[self._rng.choice(cell)] for cell in cells])
 
     def _grow_tails(self, solves: PairedSolves, total: int, option: int) -> PairedSolves:
         design = Design(self._farms[option].wind(self._samples_pu), self._loads_mw[option])
