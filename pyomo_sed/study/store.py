@@ -89,10 +89,12 @@ def _read_summary(folder: Path) -> tuple[Summary, Any]:
         raise InputError(f'{path}: not a stored study: its format is not "{FORMAT}"')
     require_version(data.get("version"), VERSION, path)
     try:
-        return pydantic.TypeAdapter(Summary).validate_python(data), data.get("arrays_hash")
+        # pydantic takes a config for a container of dataclasses, but not for one alone.
+        checker = pydantic.TypeAdapter(tuple[Summary], config={"allow_inf_nan": False})
+        return checker.validate_python([data])[0], data.get("arrays_hash")
     except pydantic.ValidationError as error:
         first = error.errors()[0]
-        place = ".".join(map(str, first["loc"]))
+        place = ".".join(map(str, first["loc"][1:]))
         raise InputError(
             f"{path}: {place}: {first['msg']}. Run the study again, with --overwrite"
         ) from None

@@ -114,3 +114,12 @@ def test_out_must_be_a_folder(cli, grid):
     run = cli("study", grid, *SMALL, "--out", grid)
     assert run.status == 2
     assert "my grid.json" in run.err
+
+
+def test_a_cluster_gives_the_local_result(cli, grid):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        run = cli("study", grid, *SMALL, "--scheduler", cluster.scheduler_address, "--json")
+        assert cluster.scheduler.n_tasks > 0
+    assert run.json == cli("study", grid, *SMALL, "--json").json
