@@ -9,7 +9,7 @@ import pkgutil
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pyomo_sed.dispatch.check import check_dispatch
+    from pyomo_sed.dispatch.checking.check import check_dispatch
     from pyomo_sed.dispatch.dispatcher import Dispatcher
     from pyomo_sed.dispatch.model.build import build_model
     from pyomo_sed.dispatch.result import Dispatch
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from pyomo_sed.grid.case_file import load_case, save_case
     from pyomo_sed.grid.schema import Case
     from pyomo_sed.report.write import write_report
-    from pyomo_sed.study.compare import compare
-    from pyomo_sed.study.comparison import Comparison
+    from pyomo_sed.study.comparing.compare import compare
+    from pyomo_sed.study.comparing.result import Comparison
     from pyomo_sed.study.result import Study
     from pyomo_sed.study.run import run_study
     from pyomo_sed.study.store import load_study
@@ -60,7 +60,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "dispatch.check": ["check_dispatch"],
+    "dispatch.checking.check": ["check_dispatch"],
     "dispatch.dispatcher": ["Dispatcher"],
     "dispatch.model.build": ["build_model"],
     "dispatch.result": ["Dispatch"],
@@ -69,8 +69,8 @@ _MODULES = {
     "grid.case_file": ["load_case", "save_case"],
     "grid.schema": ["Case"],
     "report.write": ["write_report"],
-    "study.compare": ["compare"],
-    "study.comparison": ["Comparison"],
+    "study.comparing.compare": ["compare"],
+    "study.comparing.result": ["Comparison"],
     "study.result": ["Study"],
     "study.run": ["run_study"],
     "study.store": ["load_study"],

@@ -2,13 +2,11 @@
 
 import codecs
 import contextlib
-import csv
 import gzip
-import io
 import os
 import secrets
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from pyomo_sed.errors import InputError
@@ -101,19 +99,6 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
-
-
-def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """Rows as CSV in which a spreadsheet reads text as text, never as a formula."""
-    lines = io.StringIO()
-    csv.writer(lines).writerows([_inert(cell) for cell in row] for row in rows)
-    # The byte-order mark is what makes Excel read UTF-8.
-    return "\ufeff" + lines.getvalue()
-
-
-def _inert(cell: object) -> object:
-    is_formula = isinstance(cell, str) and (cell.lstrip() or " ")[0] in "=+-@"
-    return f"'{cell}" if is_formula else cell
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

@@ -188,13 +188,14 @@ def farms(options: argparse.Namespace) -> Iterator[Figure]:
         paths = Path(folder, "case.json"), Path(folder, "wind.csv")
         sed.save_case(case, paths[0])
         records.to_csv(paths[1])
-        whole, peak_gb, _ = run_command("study", paths[0], "--wind", paths[1], "--jobs", 1)
-        study = sed.run_study(case, sed.WindModel().fit(sed.read_wind(paths[1])), jobs=1)
-    solves, _ = timed(lambda: DaySolver(case, jobs=1).solve(study.wind_mw[study.is_solved]))
-    detail = f"{whole:.1f} s against {solves:.1f} s, {peak_gb:.2f} GB"
-    yield Figure(
-        "10 farms on 2,000 buses, the study over its solves", whole / solves, 0, 1.5, detail
-    )
+        command_s, _, _ = run_command("study", paths[0], "--wind", paths[1], "--jobs", 1)
+        records = sed.read_wind(paths[1])
+    sed.run_study(sed.load_case("ieee118"), samples=100)  # imports the libraries
+    study_s, study = timed(sed.run_study, case, records, jobs=1)
+    solves_s, _ = timed(lambda: DaySolver(case, jobs=1).solve(study.wind_mw[study.is_solved]))
+    for what, seconds in ("run_study", study_s), ("the command with its start-up", command_s):
+        detail = f"{seconds:.1f} s against {solves_s:.1f} s"
+        yield Figure(f"10 farms, {what} over its solves", seconds / solves_s, 0, 1.5, detail)
 
 
 def pegase(options: argparse.Namespace) -> Iterator[Figure]:

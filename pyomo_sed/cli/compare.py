@@ -4,13 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pyomo_sed.cli import study_options as options
-from pyomo_sed.cli import wind_options
-from pyomo_sed.cli.options import JsonOption, OutOption
-from pyomo_sed.cli.output import note, progress_bar, say, say_json, say_table
+from pyomo_sed.cli.output import note, say, say_json, say_table
+from pyomo_sed.cli.study_options import Request, with_study_options
 
 if TYPE_CHECKING:
-    from pyomo_sed.study.comparison import Comparison, Saving
+    from pyomo_sed.study.comparing.result import Comparison, Saving
 
 CasesArgument = Annotated[
     list[str],
@@ -18,87 +16,30 @@ CasesArgument = Annotated[
 ]
 
 
-def compare(
-    cases: CasesArgument,
-    wind: wind_options.WindOption = None,
-    months: wind_options.MonthsOption = None,
-    years: wind_options.YearsOption = None,
-    method: options.MethodOption = "price-gp",
-    train: options.TrainOption = None,
-    samples: options.SamplesOption = 8000,
-    validate: options.ValidateOption = 0,
-    tolerance: options.ToleranceOption = None,
-    max_solves: options.MaxSolvesOption = None,
-    seed: options.SeedOption = 0,
-    jobs: options.JobsOption = None,
-    scheduler: options.SchedulerOption = None,
-    out: OutOption = None,
-    overwrite: options.OverwriteOption = False,
-    as_json: JsonOption = False,
-    speed_column: wind_options.SpeedColumnOption = None,
-    height: wind_options.HeightOption = None,
-    read_as: wind_options.ReadAsOption = None,
-    power_curve: wind_options.PowerCurveOption = None,
-    dependence: wind_options.DependenceOption = "joint",
-    variance_kept: wind_options.VarianceKeptOption = 0.95,
-    gp_mean: options.GpMeanOption = "quadratic",
-    gp_kernel: options.GpKernelOption = "squared-exponential",
-) -> None:
+@with_study_options
+def compare(request: Request, cases: CasesArgument) -> None:
     """Find what each case saves against the first, on the same days of wind.
 
     --train, --validate and --max-solves count days, each of which is solved on every case.
     """
     from pyomo_sed.grid.case_file import load_case
-    from pyomo_sed.study.settings import Settings
 
-    settings = Settings.checked(
-        method=method,
-        train=train,
-        samples=samples,
-        seed=seed,
-        validate=validate,
-        tolerance=tolerance,
-        max_solves=max_solves,
-        gp_mean=gp_mean,
-        gp_kernel=gp_kernel,
-    )
-    choices = wind_options.WindChoices(
-        wind=wind,
-        months=months,
-        years=years,
-        speed_column=speed_column,
-        height=height,
-        read_as=read_as,
-        power_curve=power_curve,
-        dependence=dependence,
-        variance_kept=variance_kept,
-    )
-    grids, model = [load_case(case) for case in cases], choices.model()
+    grids, model = [load_case(case) for case in cases], request.wind.model()
 
-    from pyomo_sed.study.compare import conduct_comparison, unique_names
-    from pyomo_sed.study.run import Execution
+    from pyomo_sed.study.comparing.compare import conduct_comparison, unique_names
 
     # A case edited from a copy keeps its name, and then its file tells it apart.
     names = [grid.name for grid in grids]
     by_name = dict(
         zip(unique_names(names if len(set(names)) == len(names) else cases), grids, strict=True)
     )
-    with progress_bar() as progress:
-        command = options.command_line(["compare", *cases], choices, settings)
-        how = Execution(
-            jobs=jobs,
-            scheduler=scheduler,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-            command=command,
-        )
-        result = conduct_comparison(by_name, model, settings, how)
-    if as_json:
+    with request.execution("compare", *cases) as how:
+        result = conduct_comparison(by_name, model, request.settings, how)
+    if request.as_json:
         say_json(result.to_dict())
     else:
         _say_comparison(result)
-    if out is not None:
+    if out := request.out:
         from pyomo_sed.report.comparison_page import write_comparison
 
         note(f"stored the comparison in {out}; open {write_comparison(result, out)}")

@@ -5,27 +5,25 @@ Text is never read as markup, and control characters are shown instead of obeyed
 
 import contextlib
 import json
-import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-_CONTROL_CHARACTERS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+from pyomo_sed.text import visible
 
 
-def printable(text: str) -> str:
-    """The text with control characters, other than line ends, written as escapes."""
-    return _CONTROL_CHARACTERS.sub(lambda match: ascii(match[0])[1:-1], text)
+def _lines(text: str) -> str:
+    return "\n".join(map(visible, text.split("\n")))
 
 
 def say(text: str = "") -> None:
     """Print part of the result."""
-    print(printable(text))
+    print(_lines(text))
 
 
 def note(text: str) -> None:
     """Print a remark that is not part of the result."""
-    print(printable(text), file=sys.stderr)
+    print(_lines(text), file=sys.stderr)
 
 
 def say_json(result: dict[str, Any]) -> None:
@@ -35,7 +33,7 @@ def say_json(result: dict[str, Any]) -> None:
 
 def say_table(rows: Sequence[Sequence[str]], align: str, indent: int = 2) -> None:
     """Print rows in columns; `align` holds `<` or `>` for each column."""
-    cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
+    cells = [[visible(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padded = (f"{cell:{s}{width}}" for cell, s, width in zip(row, align, widths, strict=True))
@@ -56,5 +54,5 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda step, done, total: bar.update(
-            task, description=printable(step), completed=done, total=total
+            task, description=visible(step), completed=done, total=total
         )

@@ -18,8 +18,6 @@ _HIPO = {
     "solver": "hipo",
     "ipm_iteration_limit": 200,
     "ipm_optimality_tolerance": 1e-8,
-    # In $/MWh. HiPO stops on a relative measure, and HiGHS then holds it to this absolute one.
-    "dual_feasibility_tolerance": 1e-5,
 }
 # On a screened problem, presolve and the search for an ordering cost more than they save.
 _HIPO_SMALL = _HIPO | {
@@ -43,6 +41,8 @@ ROUTES: dict[str, dict[str, Any]] = {
     },
     "mip": {"mip_rel_gap": 1e-8, "mip_abs_gap": 1e-8, "mip_feasibility_tolerance": 1e-8},
 }
+# In $/MWh. HiPO stops on a relative measure, and HiGHS then holds it to this absolute one.
+_DUAL_TOLERANCE = 1e-5
 _ROW_WISE, _TRIANGULAR, _MINIMISE = 2, 1, 1
 _banner_lock = threading.Lock()
 
@@ -60,6 +60,9 @@ def run(problem: Problem, route: str) -> Solution:
     if route.startswith("hipo"):
         with _banner_lock:
             _print_banner_to_nowhere()
+        # Next to a huge penalty, the last digits of an ordinary price are only rounding.
+        tolerance = max(_DUAL_TOLERANCE, 1e-10 * abs(problem.linear).max())
+        return _run(problem, ROUTES[route] | {"dual_feasibility_tolerance": tolerance})
     return _run(problem, ROUTES[route])
 
 

@@ -12,7 +12,7 @@ from pyomo_sed.dispatch.fast.screening import Screener
 from pyomo_sed.dispatch.readout import warn_of_cycling
 from pyomo_sed.dispatch.result import Dispatch
 from pyomo_sed.dispatch.wind_input import forecast_mw
-from pyomo_sed.errors import InfeasibleError
+from pyomo_sed.errors import InfeasibleError, InputError
 from pyomo_sed.grid.schema import Case
 
 
@@ -37,6 +37,8 @@ def solve_model(model: pyo.ConcreteModel) -> float:
 
     The variables get their values, and the suffix `model.dual` each constraint's dual.
     """
+    if not isinstance(model, pyo.Block):
+        raise InputError(f"solve_model takes what build_model returns, not {type(model).__name__}")
     compiler = Compiler(model)
     compiled = Compiled(compiler.program())
     program, screener = compiled.program, Screener(compiled)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from pyomo_sed.errors import InfeasibleError
+from pyomo_sed.errors import InfeasibleError, InputError
 from pyomo_sed.grid.schema import Branch, Case
 
 Floats = NDArray[np.float64]
@@ -26,6 +26,8 @@ class Network:
     """
 
     def __init__(self, case: Case) -> None:
+        if not isinstance(case, Case):
+            raise InputError(f"a case is what load_case returns, not {type(case).__name__}")
         self.branches = [branch for branch in case.branches if branch.in_service]
         self.bus_index = {bus.id: index for index, bus in enumerate(case.buses)}
         self.from_bus = np.array([self.bus_index[b.from_bus] for b in self.branches], np.intp)

@@ -6,8 +6,8 @@ from pathlib import Path
 from pyomo_sed.files import PathLike
 from pyomo_sed.report import comparison_figures
 from pyomo_sed.report.page import write_page
-from pyomo_sed.report.spreadsheet import Cell, write_csv
-from pyomo_sed.study.comparison import Comparison, Option
+from pyomo_sed.spreadsheet import Cell, write_csv
+from pyomo_sed.study.comparing.result import Comparison, Option
 
 _SAVING_FIGURES = ("mean", "std", "q025", "q500", "q975", "chance_of_gain", "chance_of_loss")
 

@@ -13,7 +13,7 @@ from pyomo_sed.files import PathLike, write_atomically
 from pyomo_sed.report import dispatch_figures, dispatch_totals
 from pyomo_sed.report.drawing import MOST_BARS, largest
 from pyomo_sed.report.page import write_page
-from pyomo_sed.report.spreadsheet import write_csv
+from pyomo_sed.spreadsheet import write_csv
 
 DISPATCH_FILE = "dispatch.json"
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from matplotlib import font_manager
 from matplotlib.text import Text
 
-from pyomo_sed.report.wording import visible
+from pyomo_sed.text import visible
 
 _WIDEST_NAME = 26
 _PLACEHOLDER_FONT = "Last Resort"

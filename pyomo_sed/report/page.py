@@ -19,6 +19,7 @@ from pyomo_sed.files import PathLike, write_atomically
 from pyomo_sed.grid.messages import counted
 from pyomo_sed.report import wording
 from pyomo_sed.report.drawing import INK
+from pyomo_sed.text import visible
 
 PAGE_FILE = "report.html"
 # A narrow figure fills a phone, or half of a page, with its text at full size.
@@ -62,7 +63,7 @@ def _svg(draw: Callable[[Any, Axes], Axes], result: object, wide: bool = False) 
 
 def _name(name: str) -> Markup:
     """A user's name, kept from reordering the sentence around it if it runs right to left."""
-    return Markup("<bdi>{}</bdi>").format(wording.visible(name))
+    return Markup("<bdi>{}</bdi>").format(visible(name))
 
 
 @functools.cache
@@ -75,6 +76,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update({name: getattr(wording, name) for name in wording.__all__})
+    environment.filters["visible"] = visible
     environment.filters.update(name=_name, counted=counted)
     environment.globals.update(svg=_svg, version=__version__)
     return environment

@@ -18,18 +18,10 @@ __all__ = [
     "percent",
     "season",
     "span",
-    "visible",
     "years",
 ]
 
-# What HTML, SVG or UTF-8 cannot hold, and what would turn the text after it around.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\ud800-\udfff\ufffe\uffff]")
 _SPANS = {1.0: "hour", 24.0: "day", 168.0: "week"}
-
-
-def visible(text: str) -> str:
-    """The text with its control characters written as escapes."""
-    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def number(value: float, decimals: int = 0) -> str:

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyomo_sed as sed
-from pyomo_sed.dispatch import check
+from pyomo_sed.dispatch.checking import check
 
 # A triangle of equal lines: 2/3 of what a sends to c goes direct, and 1/3 by way of b.
 CASE = sed.Case(
@@ -311,12 +311,12 @@ def test_a_result_is_read_from_its_file_or_folder_and_left_unchanged(tmp_path):
 
 def test_the_check_imports_nothing_of_the_model():
     imported = set()
-    for path in Path(check.__file__).parent.glob("check*.py"):
+    for path in Path(check.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 imported |= {f"{node.module}.{alias.name}" for alias in node.names}
     allowed = (
-        "dispatch.check",
+        "dispatch.checking",
         "errors",
         "files",
         "grid.schema",

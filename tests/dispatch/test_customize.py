@@ -232,3 +232,9 @@ def test_solve_model_leaves_duals_that_are_prices():
     sed.solve_model(model)
     assert [model.dual[row] for row in model.power_balance.values()] == approx([10, 30])
     assert model.dual[model.line_limits["1", 0]] == approx(-20)
+
+
+@pytest.mark.parametrize("call", [sed.solve, sed.Dispatcher, sed.build_model, sed.solve_model])
+def test_a_name_where_a_case_belongs_is_a_clear_error(call):
+    with pytest.raises(sed.InputError, match="returns, not str"):
+        call("ieee118")

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import pyomo_sed as sed
-from pyomo_sed.report.spreadsheet import write_csv
 from pyomo_sed.report.write import write_report
+from pyomo_sed.spreadsheet import write_csv
 from tests.report.samples import NAMES, records, star, with_everything
 
 REWRITTEN = ["+1", "-1", "@SUM(A1)", "1-2", "007", "1e5", "3/4", "1.50", "123456789012345678"]

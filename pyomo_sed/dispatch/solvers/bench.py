@@ -17,9 +17,10 @@ from typing import Any
 from pyomo_sed.dispatch.solvers import catalogue, trial
 from pyomo_sed.dispatch.solvers.piecewise import SEGMENTS, with_piecewise_costs
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import csv_text, write_atomically
+from pyomo_sed.files import write_atomically
 from pyomo_sed.grid.case_file import save_case
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.spreadsheet import write_csv
 
 _POLL_SECONDS = 0.02
 
@@ -74,7 +75,7 @@ def as_dict(trials: Sequence[Trial], time_limit_s: float) -> dict[str, Any]:
 def write_trials(trials: Sequence[Trial], time_limit_s: float, folder: Path) -> None:
     write_atomically(folder / "bench.json", json.dumps(as_dict(trials, time_limit_s), indent=1))
     header = [field.name for field in dataclasses.fields(Trial)]
-    write_atomically(folder / "bench.csv", csv_text([header, *map(dataclasses.astuple, trials)]))
+    write_csv(folder / "bench.csv", header, map(dataclasses.astuple, trials))
 
 
 def _trial(case: Case, solver: str, time_limit_s: float) -> Trial:

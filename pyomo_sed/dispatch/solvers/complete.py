@@ -43,7 +43,7 @@ class CompleteRun:
 
     def __init__(self, case: Case, customize: Customize | None, solver: str) -> None:
         catalogue.require_installed(solver)
-        self._case, self._solver = case, solver
+        self._case, self._solver, self._network = case, solver, Network(case)
         self._given = (
             case if catalogue.takes_quadratic_costs(solver) else with_piecewise_costs(case)
         )
@@ -91,7 +91,7 @@ class CompleteRun:
             duals[bound_rows.rows] = 0
             reduced_costs = program.gradient(solution.x) - program.matrix.T @ duals
             gradient = bound_rows.duals(solution.x, reduced_costs)[1]
-        readout = Readout(self._case, Network(self._case), program)
+        readout = Readout(self._case, self._network, program)
         cost = program.objective(solution.x)
         if self.is_piecewise:
             outputs = [solution.x[readout.columns[t][1]] for t in ("generation_mw", "dc_flows_mw")]

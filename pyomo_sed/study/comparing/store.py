@@ -13,7 +13,7 @@ from pyomo_sed.errors import InputError
 from pyomo_sed.files import read_text, write_atomically
 from pyomo_sed.grid.case_file import parse_json, require_version
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.comparison import FORMAT, VERSION, Comparison, ComparisonSummary
+from pyomo_sed.study.comparing.result import FORMAT, VERSION, Comparison, ComparisonSummary
 from pyomo_sed.study.provenance import Inputs
 from pyomo_sed.study.store import COSTS_FILE, SUMMARY_FILE
 

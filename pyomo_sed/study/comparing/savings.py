@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.study import budget
-from pyomo_sed.study.compare_emulators import FittedSaving, PairedSolves
-from pyomo_sed.study.comparison import Saving, SavingErrors
+from pyomo_sed.study.comparing.emulators import FittedSaving, PairedSolves
+from pyomo_sed.study.comparing.result import Saving, SavingErrors
 from pyomo_sed.study.sampling import Days, Indices, evenly
 from pyomo_sed.study.statistics import CostStatistics
 

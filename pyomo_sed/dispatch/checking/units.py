@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_sed.dispatch.check_findings import Array, Judge, Violation, column
-from pyomo_sed.dispatch.check_stored import Stored
+from pyomo_sed.dispatch.checking.findings import Array, Judge, Violation, column
+from pyomo_sed.dispatch.checking.stored import Stored
 from pyomo_sed.grid.messages import quoted
 from pyomo_sed.grid.schema import Case, Reserve
 

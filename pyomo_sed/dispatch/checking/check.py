@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pyomo_sed.dispatch import check_units
-from pyomo_sed.dispatch.check_findings import (
+from pyomo_sed.dispatch.checking import units
+from pyomo_sed.dispatch.checking.findings import (
     Array,
     Judge,
     Violation,
@@ -18,8 +18,8 @@ from pyomo_sed.dispatch.check_findings import (
     column,
     figure,
 )
-from pyomo_sed.dispatch.check_network import check_network
-from pyomo_sed.dispatch.check_stored import Stored, read_stored
+from pyomo_sed.dispatch.checking.network import check_network
+from pyomo_sed.dispatch.checking.stored import Stored, read_stored
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
 from pyomo_sed.grid.messages import shown
@@ -48,12 +48,12 @@ def check_dispatch(
     load_mw = _by_bus(case, load_buses, loads_mw)
     return [
         *check_network(case, stored, _supply_mw(case, stored) - load_mw),
-        *check_units.check_output(case, stored),
-        *check_units.check_ramps(case, stored),
-        *check_units.check_wind(case, stored),
-        *check_units.check_storage(case, stored),
-        *check_units.check_dc_lines(case, stored),
-        *check_units.check_reserves(case, stored, load_mw),
+        *units.check_output(case, stored),
+        *units.check_ramps(case, stored),
+        *units.check_wind(case, stored),
+        *units.check_storage(case, stored),
+        *units.check_dc_lines(case, stored),
+        *units.check_reserves(case, stored, load_mw),
         *_check_shedding(case, stored, _by_bus(case, load_buses, np.maximum(loads_mw, 0))),
         *_check_totals(case, stored),
     ]
@@ -120,9 +120,9 @@ def _check_totals(case: Case, stored: Stored) -> Iterator[Violation]:
 
 def _running_cost(case: Case, stored: Stored) -> float:
     """$/h, summed over the periods."""
-    units = zip(case.generators, stored.generation_mw, check_units.commitment(case), strict=True)
+    outputs = zip(case.generators, stored.generation_mw, units.commitment(case), strict=True)
     lines = zip(case.dc_lines, stored.dc_flows_mw, strict=True)
-    return sum(_cost_at(unit.cost, output_mw[on]) for unit, output_mw, on in units) + sum(
+    return sum(_cost_at(unit.cost, output_mw[on]) for unit, output_mw, on in outputs) + sum(
         _cost_at(line.cost, flow_mw) for line, flow_mw in lines if line.cost and line.in_service
     )
 

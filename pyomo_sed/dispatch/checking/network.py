@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from pyomo_sed.dispatch.check_findings import (
+from pyomo_sed.dispatch.checking.findings import (
     Array,
     Judge,
     Violation,
@@ -16,7 +16,7 @@ from pyomo_sed.dispatch.check_findings import (
     column,
     figure,
 )
-from pyomo_sed.dispatch.check_stored import Stored
+from pyomo_sed.dispatch.checking.stored import Stored
 from pyomo_sed.grid.messages import quoted
 from pyomo_sed.grid.schema import Branch, Case
 

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.compare_cautions import saving_cautions
-from pyomo_sed.study.compare_design import PairedSolver
-from pyomo_sed.study.compare_emulators import Emulators, PairedSolves
-from pyomo_sed.study.compare_savings import SavingEstimate, chances_cheapest
-from pyomo_sed.study.compare_wind import SharedWind
-from pyomo_sed.study.comparison import ComparisonSummary, Option, Saving
+from pyomo_sed.study.comparing.cautions import saving_cautions
+from pyomo_sed.study.comparing.design import PairedSolver
+from pyomo_sed.study.comparing.emulators import Emulators, PairedSolves
+from pyomo_sed.study.comparing.result import ComparisonSummary, Option, Saving
+from pyomo_sed.study.comparing.savings import SavingEstimate, chances_cheapest
+from pyomo_sed.study.comparing.wind import SharedWind
 from pyomo_sed.study.emulators import Emulator
 from pyomo_sed.study.provenance import Inputs
 from pyomo_sed.study.sampling import Days

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_sed.dispatch.check_findings import Array
+from pyomo_sed.dispatch.checking.findings import Array
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import read_text
 from pyomo_sed.grid.case_file import parse_json, require_version
