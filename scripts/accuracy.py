@@ -64,8 +64,8 @@ def variant(*, farm_mw: float = 300, ramp_share: float = 0.2, p_max_factor: floa
     generators = {
         unit.id: {
             "p_max_mw": p_max_factor * unit.p_max_mw,
-            "ramp_up_mw_per_h": unit.ramp_up_mw_per_h * (ramp_share / 0.2),
-            "ramp_down_mw_per_h": unit.ramp_down_mw_per_h * (ramp_share / 0.2),
+            "ramp_up_mw_per_h": ramp_share * unit.p_max_mw,
+            "ramp_down_mw_per_h": ramp_share * unit.p_max_mw,
         }
         for unit in case.generators
     }

@@ -108,7 +108,7 @@ def baseline(options: argparse.Namespace, case: Any) -> Any:
 def resolve(options: argparse.Namespace) -> Iterator[Figure]:
     bundled = sed.load_case("ieee118")
     ramps = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
-    change = {
+    change: dict[str, Any] = {
         "generators": {g.id: dict.fromkeys(ramps, g.p_max_mw / 10) for g in bundled.generators},
         "wind_farms": {farm.id: {"capacity_mw": 600} for farm in bundled.wind_farms},
     }
@@ -212,7 +212,11 @@ def scaling(options: argparse.Namespace) -> Iterator[Figure]:
     ten_days = day.derive(
         periods=240,
         profiles={name: values * 10 for name, values in day.profiles.items()},
-        change={"wind_farms": {f.id: {"forecast_mw": f.forecast_mw * 10} for f in day.wind_farms}},
+        change={
+            "wind_farms": {
+                f.id: {"forecast_mw": (f.forecast_mw or ()) * 10} for f in day.wind_farms
+            }
+        },
     )
     wind_mw = sampled_mw(day, 200).reshape(20, 10, 24, -1)
     cost_of(day)  # imports are not part of either time

@@ -81,7 +81,8 @@ def least_imbalance_mw(case: Case) -> float:
     bounds = [(line.rating_mw and -line.rating_mw, line.rating_mw) for line in lines]
     bounds += [(scaled(line.angle_min_deg), scaled(line.angle_max_deg)) for line in lines]
     bounds += [(None, None)] * len(position)
-    bounds += [(part.p_min_mw, part.p_max_mw) for part in (*units, *links)]
+    bounds += [(unit.p_min_mw, unit.p_max_mw) for unit in units]
+    bounds += [(link.p_min_mw, link.p_max_mw) for link in links]
     slacks = 2 * len(position)
     result = linprog(
         np.r_[np.zeros(len(bounds)), np.ones(slacks)],
@@ -89,7 +90,7 @@ def least_imbalance_mw(case: Case) -> float:
         b_eq=np.r_[load_mw, [scaled(line.shift_deg) for line in lines], np.zeros(len(lines))],
         bounds=bounds + [(0, None)] * slacks,
     )
-    return {0: result.fun, 2: np.inf}.get(result.status, np.nan)
+    return float({0: result.fun, 2: np.inf}.get(result.status, np.nan))
 
 
 def outcome(path: Path) -> tuple[str, str]:

@@ -46,6 +46,7 @@ def measure(cache: Path, seed: int, samples: int, train: int) -> dict[str, float
     comparison = sed.compare(cases, samples=samples, train=train, seed=seed, jobs=1)
     first, second = (solved_costs(cache, *p) for p in zip(cases, comparison.wind_mw, strict=True))
     saving, true = comparison.options[1].saving, CostStatistics.of(first - second)
+    assert saving is not None
     days = comparison.solves // len(cases)
     row = {"plain bound": stdtrit(days - 1, 0.975) * true.std / math.sqrt(days)}
     row["plain miss"] = true.std / math.sqrt(days)

@@ -93,6 +93,7 @@ class Contest:
             drawn = [self.wind.sample(solves, seed) for seed in self.seeds]
             every = self.wind.from_coefficients(np.concatenate([d.coefficients for d in drawn]))
             solved = self.bench.solve(self.case, every)
+            assert solved.gradient is not None
             parts = (np.split(values, len(drawn)) for values in (solved.cost, solved.gradient))
             self._designs[solves] = list(zip(drawn, *parts, strict=True))
         return self._designs[solves]
@@ -122,8 +123,9 @@ class Contest:
         for inputs, options in SET_UPS[name]:
             outcome = self._fit(name, options, self._data(inputs, solves), caps)
             if not isinstance(outcome, str):
-                scores.append(outcome := self.score(outcome))
-            print(f"{name}, {solves} solves, {inputs}, {options}: {outcome}", file=sys.stderr)
+                scores.append(self.score(outcome))
+            shown = outcome if isinstance(outcome, str) else scores[-1]
+            print(f"{name}, {solves} solves, {inputs}, {options}: {shown}", file=sys.stderr)
         return min(scores, default=None)
 
     def _data(self, inputs: str, solves: int) -> dict[str, Floats]:
@@ -179,9 +181,9 @@ class Contest:
 def fit_apart(name: str, options: Any, data: dict[str, Floats], caps: Caps) -> Floats | str:
     with tempfile.TemporaryDirectory() as folder:
         given, found = Path(folder, "data.npz"), Path(folder, "predictions.npy")
-        np.savez(given, **data)
+        np.savez(given, allow_pickle=False, **data)
         memory = str(int(caps.memory_gb * 1024**3))
-        command = [caps.python, WORKER, name, json.dumps(options), given, found, memory]
+        command: list[Any] = [caps.python, WORKER, name, json.dumps(options), given, found, memory]
         one_thread = dict.fromkeys(
             ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENTURNS_NUM_THREADS"), "1"
         )

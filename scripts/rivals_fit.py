@@ -8,9 +8,11 @@ DATA holds `x`, `y` and `gradient` for each seed, and the days to predict, `unse
 import json
 import resource
 import sys
+from collections.abc import Callable
+from typing import Any
 
 
-def chaos(x, y, gradient, unseen, *, degree):
+def chaos(x: Any, y: Any, gradient: Any, unseen: Any, *, degree: int) -> Any:
     """Sparse Legendre chaos: least-angle regression, stopped by corrected leave-one-out error."""
     import numpy as np
     import openturns as ot
@@ -32,7 +34,7 @@ def chaos(x, y, gradient, unseen, *, degree):
     return np.asarray(algorithm.getResult().getMetaModel()(ot.Sample(unseen)))[:, 0]
 
 
-def kriging(x, y, gradient, unseen, **options):
+def kriging(x: Any, y: Any, gradient: Any, unseen: Any, **options: Any) -> Any:
     """GEKPLS, which turns each gradient into nearby points and into the kernel's directions."""
     import numpy as np
     from smt.surrogate_models import GEKPLS
@@ -47,12 +49,15 @@ def kriging(x, y, gradient, unseen, **options):
     return np.concatenate([model.predict_values(part)[:, 0] for part in np.array_split(unseen, 10)])
 
 
-def main():
+RIVALS: dict[str, Callable[..., Any]] = {"chaos": chaos, "kriging": kriging}
+
+
+def main() -> None:
     rival, options, data_path, out_path, memory = sys.argv[1:]
     resource.setrlimit(resource.RLIMIT_AS, (int(memory), int(memory)))
     import numpy as np
 
-    fit, data, predictions = {"chaos": chaos, "kriging": kriging}[rival], np.load(data_path), []
+    fit, data, predictions = RIVALS[rival], np.load(data_path), []
     for x, y, gradient in zip(data["x"], data["y"], data["gradient"], strict=True):
         level, scale = y.mean(), y.std()
         standard = x, (y - level) / scale, gradient / scale, data["unseen"]
