@@ -200,7 +200,7 @@ def fit_apart(name: str, options: Any, data: dict[str, Floats], caps: Caps) -> F
         except OSError as error:
             return f"failed: {caps.python}: {error.strerror}"
         if done.returncode:
-            return f"failed: {(done.stderr.strip().splitlines() or [done.returncode])[-1]}"
+            return f"failed: {(done.stderr.strip().splitlines() or [str(done.returncode)])[-1]}"
         predictions = np.load(found)
     return predictions if np.isfinite(predictions).all() else "failed: predicts NaN"
 

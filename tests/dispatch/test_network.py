@@ -99,6 +99,14 @@ def test_each_island_balances_alone(solver):
     assert row(day.prices[["a", "b", "c"]]) == [10, 30, 30]
 
 
+def test_an_island_with_a_single_variable_has_its_price(solver):
+    units = [unit("only", "a", quadratic=0.1)]
+    firm = tiny(units, {"a": [20]}, shedding_cost=None)
+    assert row(solved(firm, solver=solver).prices) == [14]
+    stranded = tiny(units, {"a": [20], "b": [5]}, buses="ab")
+    assert row(solved(stranded, solver=solver).prices) == [14, 5000]
+
+
 def test_a_dc_line_joins_islands_and_loses_power(solver):
     link = {"id": "dc", "from_bus": "a", "to_bus": "b", "p_min_mw": 0, "p_max_mw": 200}
     link |= {"loss_mw": 8, "loss_fraction": 0.1, "cost": {"linear": 2}}

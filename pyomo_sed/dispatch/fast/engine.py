@@ -10,8 +10,10 @@ import numpy as np
 from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.conflict import conflict
 from pyomo_sed.dispatch.fast.day import Day, StuckError
+from pyomo_sed.dispatch.fast.lines import LineRows
 from pyomo_sed.dispatch.fast.screening import Guide, Screener
 from pyomo_sed.dispatch.infeasibility import simple_cause
+from pyomo_sed.dispatch.program import Solution
 from pyomo_sed.dispatch.readout import NetworkAnswer, Readout, cycling
 from pyomo_sed.dispatch.result import Dispatch
 from pyomo_sed.errors import InfeasibleError, SolverError
@@ -48,7 +50,7 @@ class Engine:
             if self.compiled.lines is None:
                 grid = self._readout.from_angles(answer)
             else:
-                grid = self._network_answer(day, primal.flows_mw)
+                grid = self._network_answer(answer, day.line_rows, primal.flows_mw)
             return self._readout.dispatch(cost, answer, grid, gradient)
 
         dispatch = read(day)
@@ -82,14 +84,15 @@ class Engine:
                 guide = screener.guide(*days)
         return guide
 
-    def _network_answer(self, day: Day, flows_mw: Floats) -> NetworkAnswer:
-        compiled, rows = self.compiled, day.line_rows
+    def _network_answer(self, answer: Solution, rows: LineRows, flows_mw: Floats) -> NetworkAnswer:
+        compiled = self.compiled
+        duals = np.zeros(len(compiled.program.rows)) if answer.duals is None else answer.duals
         assert compiled.lines is not None
-        by_island = day.duals[compiled.balance_rows].reshape(self.case.periods, -1)
+        by_island = duals[compiled.balance_rows].reshape(self.case.periods, -1)
         bus_duals = by_island[:, self.network.island] + compiled.lines.congestion(rows)
         if len(compiled.link_rows):
             weights = np.zeros((self.case.periods, flows_mw.shape[1] + bus_duals.shape[1]))
-            weights[compiled.link_states] = day.duals[compiled.link_rows]
+            weights[compiled.link_states] = duals[compiled.link_rows]
             bus_duals += self.network.sensitivity(weights)
         limits: list[Any] = [rows[name] for name in ("period", "branch", "dual", "limit_mw")]
         return NetworkAnswer(flows_mw, bus_duals, *limits)

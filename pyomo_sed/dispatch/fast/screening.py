@@ -164,6 +164,8 @@ class Screener:
         columns = np.bincount(self._program.column_period[day.free], minlength=count)
         rows = np.bincount(day.line_rows["period"], minlength=count) + 3
         sizes = np.bincount(block, columns * rows) * chosen
-        part = np.where(chosen, np.cumsum(sizes) // _PART_ENTRIES, -1)[block]
+        # Branching on independent blocks together would multiply their trees.
+        part = np.cumsum(sizes) // (_PART_ENTRIES if self._program.integer is None else 1)
+        part = np.where(chosen, part, -1)[block]
         for number in sorted(set(part.tolist()) - {-1}):
             yield part == number

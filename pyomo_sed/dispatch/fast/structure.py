@@ -50,9 +50,11 @@ class Structure:
         self.rigid[compiled.balance_rows] = False
         self.rigid_entries = row[self.rigid[row]], column[self.rigid[row]]
 
-        separable = program.coupling is None and program.integer is None
+        separable = program.coupling is None
         self.splits = separable and (lines is None or lines.stays_in_period(program.column_period))
-        self.holdable = np.full(len(lower), separable and lines is not None)
+        self.holdable = np.full(
+            len(lower), separable and program.integer is None and lines is not None
+        )
         balanced = np.bincount(column[~self.rigid[row]], minlength=len(lower)) > 0
         self.foldable = self.holdable & balanced & (program.curvature > 0) & self.splits
 
