@@ -39,7 +39,8 @@ ROUTES: dict[str, dict[str, Any]] = {
         "qp_iteration_limit": 5000,
         "qp_regularization_value": 1e-11,
     },
-    "mip": {"mip_rel_gap": 1e-8, "mip_abs_gap": 1e-8, "mip_feasibility_tolerance": 1e-8},
+    "mip": {"mip_rel_gap": 5e-8},
+    "mip-plain": {"mip_rel_gap": 5e-8, "presolve": "off"},
 }
 # In $/MWh. HiPO stops on a relative measure, and HiGHS then holds it to this absolute one.
 _DUAL_TOLERANCE = 1e-5

@@ -69,7 +69,7 @@ def is_infeasible(problem: Problem) -> bool:
 
 def _routes(problem: Problem, screened: bool) -> list[str]:
     if problem.integer is not None:
-        return ["tangents" if problem.is_quadratic else "mip"]
+        return ["tangents"] if problem.is_quadratic else ["mip", "mip-plain"]
     # HiPO cannot order normal equations that are diagonal, as they are with one entry a column.
     diagonal = np.bincount(problem.matrix.indices).max(initial=0) <= 1
     interior = ["hipo-augmented", "hipo"] if diagonal else ["hipo-normal", "hipo-augmented", "hipo"]

@@ -238,3 +238,17 @@ def test_solve_model_leaves_duals_that_are_prices():
 def test_a_name_where_a_case_belongs_is_a_clear_error(call):
     with pytest.raises(sed.InputError, match="returns, not str"):
         call("ieee118")
+
+
+def test_one_binary_for_the_whole_bundled_day():
+    def daily_fee(model):
+        model.runs = pyo.Var(domain=pyo.Binary)
+        model.switch = pyo.Constraint(
+            model.periods, rule=lambda m, t: m.generation["g40", t] <= 707 * m.runs
+        )
+        model.cost.expr += 40_000 * model.runs
+
+    case = sed.load_case("ieee118")
+    without = sed.solve(case.derive(remove={"generators": ["g40"]})).cost
+    best = min(sed.solve(case).cost + 40_000, without)
+    assert sed.solve(case, customize=daily_fee).cost == approx(best, rel=1e-6)

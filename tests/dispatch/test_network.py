@@ -104,7 +104,8 @@ def test_an_island_with_a_single_variable_has_its_price(solver):
     firm = tiny(units, {"a": [20]}, shedding_cost=None)
     assert row(solved(firm, solver=solver).prices) == [14]
     stranded = tiny(units, {"a": [20], "b": [5]}, buses="ab")
-    assert row(solved(stranded, solver=solver).prices) == [14, 5000]
+    # Once the whole load is shed, any price from the shedding cost upwards is valid.
+    assert row(solved(stranded, solver=solver).prices.clip(upper=5000)) == [14, 5000]
 
 
 def test_a_dc_line_joins_islands_and_loses_power(solver):
