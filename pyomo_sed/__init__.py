@@ -8,6 +8,8 @@ import importlib
 import pkgutil
 from typing import TYPE_CHECKING, Any
 
+from pyomo_sed.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from pyomo_sed.dispatch.checking.check import check_dispatch
     from pyomo_sed.dispatch.dispatcher import Dispatcher
@@ -30,7 +32,6 @@ if TYPE_CHECKING:
 
 # Lets an editable install find `surrogate/` and `cases/`, which stand beside this folder.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "0.1.0"
 
 __all__ = [
     "Case",

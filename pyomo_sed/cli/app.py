@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from pyomo_sed import __version__
 from pyomo_sed.cli import bench, check, compare, convert, solve, study, wind
 from pyomo_sed.cli.output import note, say
 from pyomo_sed.errors import SedError, SedWarning
+from pyomo_sed.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -14,12 +14,12 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pyomo_sed import __version__
 from pyomo_sed.files import PathLike, write_atomically
 from pyomo_sed.grid.messages import counted
 from pyomo_sed.report import wording
 from pyomo_sed.report.drawing import INK
 from pyomo_sed.text import visible
+from pyomo_sed.version import __version__
 
 PAGE_FILE = "report.html"
 # A narrow figure fills a phone, or half of a page, with its text at full size.

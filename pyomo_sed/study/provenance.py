@@ -8,9 +8,9 @@ from importlib import metadata
 
 import numpy as np
 
-from pyomo_sed import __version__
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.study.settings import Settings
+from pyomo_sed.version import __version__
 from pyomo_sed.wind.history import WindHistory
 from pyomo_sed.wind.model import WindModel
 

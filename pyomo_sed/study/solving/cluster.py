@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from pyomo_sed import __version__
 from pyomo_sed.errors import InputError, SolverError, warn
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.study.solving.days import DayWorker, Outcomes
+from pyomo_sed.version import __version__
 
 _CONNECT_SECONDS = 10
 
