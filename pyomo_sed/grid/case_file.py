@@ -49,6 +49,8 @@ def load_case(source: PathLike) -> Case:
 
 def save_case(case: Case, path: PathLike) -> None:
     """Write a case as JSON, one component a line, leaving out what has its default value."""
+    if not (isinstance(case, Case) and isinstance(path, str | os.PathLike)):
+        raise InputError(f"save_case takes a Case and a path, not {shown(case)} and {shown(path)}")
     if file_kind(path) == ".m" or Path(path).suffix.lower() == ".gz":
         raise InputError(f"{path}: a case is saved as plain JSON; name the file .json")
     given = case.model_dump(mode="json", exclude_defaults=True)

@@ -1,5 +1,7 @@
 """Array types that the wind package shares."""
 
+import math
+import numbers
 from typing import Any
 
 import numpy as np
@@ -16,3 +18,8 @@ def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     copy = np.array(values, dtype=dtype, order="C")
     copy.flags.writeable = False
     return copy
+
+
+def is_number(value: object) -> bool:
+    """Whether a user's argument is one finite number."""
+    return isinstance(value, numbers.Real) and math.isfinite(value)

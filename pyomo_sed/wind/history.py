@@ -93,6 +93,8 @@ class WindHistory:
             ("months", months, since_1970 % 12 + 1),
             ("years", years, since_1970 // 12 + 1970),
         ):
+            if isinstance(wanted, str):
+                raise InputError(f"{name} are a list of numbers, not the text {wanted!r}")
             if wanted is not None:
                 numbers = np.ravel(list(wanted) if isinstance(wanted, Iterable) else wanted)
                 if name == "months" and not np.isin(numbers, range(1, 13)).all():

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pyomo_sed.errors import InputError
 from pyomo_sed.wind.arrays import Floats
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator
@@ -14,7 +15,10 @@ def unit_points(
     count: int, dimensions: int, seed: Seed, *, latin: bool, chunk_size: int
 ) -> Iterator[Floats]:
     """A Latin hypercube or independent points. They do not depend on the chunk size."""
-    random = np.random.default_rng(seed)
+    try:
+        random = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"a seed is a whole number, 0 or more, not {seed!r}") from None
     if latin:
         strata = np.tile(np.arange(count, dtype=np.int32), (dimensions, 1))
         random.permuted(strata, axis=1, out=strata)

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Floats
+from pyomo_sed.wind.arrays import Floats, is_number
 
 _NEGLIGIBLE_M2_S2 = 1e-12
 
@@ -24,8 +24,8 @@ class KarhunenLoeve:
     modes_: Floats
 
     def __init__(self, *, variance_kept: float = 0.95) -> None:
-        if not 0 < variance_kept <= 1:
-            raise InputError(f"the variance kept must be above 0, up to 1, not {variance_kept}")
+        if not (is_number(variance_kept) and 0 < variance_kept <= 1):
+            raise InputError(f"the variance kept must be above 0, up to 1, not {variance_kept!r}")
         self.variance_kept = variance_kept
 
     def fit(self, days: Floats) -> Self:

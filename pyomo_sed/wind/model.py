@@ -137,8 +137,10 @@ class WindModel:
     def sample_chunks(self, n: int, seed: Seed = 0, *, latin: bool = True) -> Iterator[WindSamples]:
         """The days of `sample`, a few megabytes at a time."""
         self._require_fit()
-        if not 1 <= n <= MAX_SAMPLES:
-            raise InputError(f"the number of samples must be from 1 to {MAX_SAMPLES:,}, not {n:,}")
+        if not (isinstance(n, int | np.integer) and 1 <= n <= MAX_SAMPLES):
+            raise InputError(
+                f"the number of samples is a whole number from 1 to {MAX_SAMPLES:,}, not {n!r}"
+            )
         width = max(self.horizon_.periods, self.horizon_.hours) * len(self.sites_)
         size = max(1, _CHUNK_VALUES // width)
         points = unit_points(n, self._law.uniforms, seed, latin=latin, chunk_size=size)
@@ -158,6 +160,8 @@ class WindModel:
     def recorded(self, history: WindHistory | None = None) -> WindSamples:
         """Recorded days as they were, through the power curves: the fit's own, or others."""
         self._require_fit()
+        if not isinstance(history, WindHistory | None):
+            raise InputError(f"recorded takes what read_wind returns, not {type(history).__name__}")
         _, speeds = self._runs(history or self.history_, at_least=1)
         return self._days(np.hstack(self._project(speeds)), speeds)
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Flags, Floats, frozen
+from pyomo_sed.wind.arrays import Flags, Floats, frozen, is_number
 
 USUAL_CUT_OUT_M_S = 25.0
 LOWEST_CUT_OUT_M_S = 18.0
+_LATEST_FULL_POWER_M_S = 30.0  # real turbines reach it by 17 m/s, which is 61 km/h
 MIN_PAIRS = 100
 _BIN_M_S = 0.5
 _MOST_LEAVES = 128
@@ -40,8 +41,8 @@ class PowerCurve:
         self, *, rated_power: float | None = None, cut_out_m_s: float | None = None
     ) -> None:
         for name, value in (("rated_power", rated_power), ("cut_out_m_s", cut_out_m_s)):
-            if value is not None and not 0 < value < np.inf:
-                raise InputError(f"{name} must be above 0, not {value}")
+            if value is not None and not (is_number(value) and value > 0):
+                raise InputError(f"{name} must be above 0, not {value!r}")
         self.rated_power = rated_power
         self.cut_out_m_s = cut_out_m_s
 
@@ -86,6 +87,11 @@ class PowerCurve:
         speed, output = speed[order], np.maximum(output[order], 0)
         if len(speed) < 2 or output.max() <= output[0]:
             raise InputError(f"{source}: power must rise with speed, over two rows or more")
+        if (full_m_s := speed[output >= 0.9 * output.max()][0]) > _LATEST_FULL_POWER_M_S:
+            raise InputError(
+                f"{source}: full power comes at an unlikely {full_m_s:g} m/s; "
+                "give the speeds first, and in m/s"
+            )
         last = np.flatnonzero(output)[-1]
         if last == len(speed) - 1 and speed[last] < LOWEST_CUT_OUT_M_S:
             speed, output = np.r_[speed, USUAL_CUT_OUT_M_S], np.r_[output, output[last]]

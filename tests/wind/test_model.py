@@ -174,9 +174,9 @@ def test_other_years_go_through_the_same_model(model):
 
 
 def test_a_curve_for_one_site():
-    curves = {"Scotland": PowerCurve.from_table([0, 40], [0, 1])}
+    curves = {"Scotland": PowerCurve.from_table([0, 30, 40], [0, 1, 1])}
     days = WindModel(power_curve=curves).fit(default_history()).recorded()
-    np.testing.assert_allclose(days.power_pu[..., 0], days.speed_m_s[..., 0] / 40)
+    np.testing.assert_allclose(days.power_pu[..., 0], (days.speed_m_s[..., 0] / 30).clip(max=1))
     assert days.power_pu[..., 1].max() == 1
 
 

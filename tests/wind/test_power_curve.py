@@ -75,3 +75,11 @@ def test_useless_power_falls_back_with_a_warning(make_history):
     with pytest.warns(SedWarning, match="records of a: .*bundled"):
         model = WindModel().fit(make_history(speed, power=np.ones_like(speed)))
     assert model.power_curves_["a"] is bundled_power_curve()
+
+
+@pytest.mark.parametrize(
+    ("speed", "power"), [([0, 600, 3000], [3, 6, 12]), ([11, 22, 43], [0, 600, 3000])]
+)
+def test_a_table_with_swapped_columns_or_in_km_h_is_refused(speed, power):
+    with pytest.raises(InputError, match="speeds first, and in m/s"):
+        PowerCurve.from_table(speed, power)

@@ -1,12 +1,12 @@
 """What the user says about a file where the file itself leaves it open."""
 
-import math
 import re
 import zoneinfo
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 
 from pyomo_sed.errors import InputError
+from pyomo_sed.wind.arrays import is_number
 from pyomo_sed.wind.reading.labels import speed_unit
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -28,11 +28,11 @@ class Answers:
     power_column: str | None = None
 
     def __post_init__(self) -> None:
-        if not 0 < self.height_m < math.inf:
-            raise InputError(f"the height must be above 0 m, not {self.height_m}")
-        if self.shear is not None and not 0 <= self.shear <= 1:
-            raise InputError(f"the shear exponent must be from 0 to 1, not {self.shear}")
-        if self.unit is not None and speed_unit(self.unit) is None:
+        if not (is_number(self.height_m) and self.height_m > 0):
+            raise InputError(f"the height must be above 0 m, not {self.height_m!r}")
+        if self.shear is not None and not (is_number(self.shear) and 0 <= self.shear <= 1):
+            raise InputError(f"the shear exponent must be from 0 to 1, not {self.shear!r}")
+        if self.unit is not None and speed_unit(str(self.unit)) is None:
             raise InputError(f"the unit is m/s, km/h, knots or mph, not {self.unit!r}")
         if self.date_order not in (None, *DATE_ORDERS):
             raise InputError(f"the date order is dmy, mdy or ymd, not {self.date_order!r}")
@@ -44,12 +44,13 @@ class Answers:
         """The time zone, from a name such as Europe/Berlin or an offset such as +01:00."""
         if self.time_zone is None:
             return None
-        fixed = re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", self.time_zone, re.I)
+        name = str(self.time_zone)  # a ZoneInfo prints as its name
+        fixed = re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", name, re.I)
         if fixed:
             offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
             return timezone(-offset if fixed[1] == "-" else offset)
         try:
-            return zoneinfo.ZoneInfo(self.time_zone)
+            return zoneinfo.ZoneInfo(name)
         except (KeyError, ValueError, OSError):
             raise InputError(
                 f"unknown time zone {self.time_zone!r}; give one such as Europe/Berlin or +01:00"

@@ -48,11 +48,10 @@ def read_cells(table: Table, text: str, first_line: int, delimiter: str, width: 
 def _parse(table: Table, text: str, first_line: int, delimiter: str, width: int) -> pd.DataFrame:
     if text[-200:].rstrip("\n").endswith(delimiter * 2):  # closing rows of bare, surplus delimiters
         text = text.rstrip(f"\n {delimiter}")
-    data = io.BytesIO(text.encode(errors="replace"))
+    start = 0
     for _ in range(first_line):
-        data.readline()
-    start = data.tell()
-    padded = f"{delimiter} ".encode() in data.read(100_000)
+        start = text.index("\n", start) + 1
+    padded = f"{delimiter} " in text[start : start + 100_000]
     sites = [at for at, label in enumerate(table.labels.values()) if label.kind is Kind.SITE]
     parse = functools.partial(
         pd.read_csv,
@@ -71,8 +70,20 @@ def _parse(table: Table, text: str, first_line: int, delimiter: str, width: int)
     )
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.DtypeWarning):
-            data.seek(start)
-            return parse(data)
+            return parse(_Encoded(text, start))
     except (pd.errors.DtypeWarning, TypeError):  # its chunks differ in type, so read it as one
-        data.seek(start)
-        return parse(data, low_memory=False)
+        return parse(_Encoded(text, start), low_memory=False)
+
+
+class _Encoded(io.BytesIO):
+    """A text as UTF-8, a piece at a time, which spares a copy of a large file."""
+
+    def __init__(self, text: str, start: int) -> None:
+        self._text, self._at = text, start
+
+    def read(self, size: int | None = -1) -> bytes:
+        end = len(self._text) if size is None or size < 0 else self._at + size
+        piece, self._at = self._text[self._at : end], end
+        return piece.encode(errors="replace")
+
+    read1 = read

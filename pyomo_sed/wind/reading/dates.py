@@ -25,7 +25,8 @@ STAMP_PATTERN = f"^(?P<date>{_DATE})[ Tt_,.:;/-]*(?P<clock>.*)$"
 CLOCK_FIRST_PATTERN = r"^([0-9]{1,2}:[0-9:]{2,5}(?: ?[AaPp][Mm])?)[ ,]+(.*[0-9])$"
 _PARTS = re.compile(f"[0-9]+|{_WORD}")
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"(?P<hour>\d\d?)(?:[ab](?=:)|[x*])?"  # 2A:00, 02X and 2* mark daylight saving's repeat
+    r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?\s*(?P<zone>[a-z]{1,4})?"
     r"\s*(?:(?P<sign>[+−-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?(?:\s*(?:utc|\[.*\]))?",
     re.ASCII,

@@ -53,21 +53,24 @@ _SECOND, _HOUR = r"s(?:e[ck](?:ond)?)?", r"h(?:r|our)?"
 _INVERSE = r"(?:\*\*|\^)?[-−]1"
 _SPELLINGS = {
     Unit("km/h", 1 / 3.6): rf"(?:km|kilomet(?:er|re)s?){_PER}{_HOUR}|km[ ._·]?hr?{_INVERSE}"
-    r"|km[ _]?p?h|kph",
-    Unit("mph", 0.44704): rf"mp/?h|mi(?:les?)?{_PER}{_HOUR}",
-    Unit("knots", 1852 / 3600): r"knots?|knoten|kts?|kn",
+    r"|km[ _]?p?h|k\.?p\.?h",
+    Unit("mph", 0.44704): rf"m\.?p[./]?h|mi(?:les?)?{_PER}{_HOUR}|(?<=speed)miles",
+    Unit("knots", 1852 / 3600): r"knots?|knoten|knop(?:en)?|nudos|n(?:oe|œ)uds|nodi|kts?|kn",
     Unit("cm/s", 0.01): r"cm/s",
     Unit("ft/s", 0.3048): rf"f(?:ee)?t{_PER}{_SECOND}|fps",
     Unit("0.1 m/s", 0.1): r"(?:0[.,]1|1/10|tenths of) ?m/s",
     METRES_PER_SECOND: rf"m(?:et(?:er|re)s?)?{_PER}{_SECOND}|m[ ._·]?s{_INVERSE}|m_s|mps|ms",
 }
+# A unit may be glued to the quantity or its height, but the "mS" of Spd80mS is metres and south.
+_UNIT_START = r"(?:(?<![^\W_])|(?<=speed)|(?<=spd)|(?<=ws)(?=k|mph)|(?<=\d)(?=k|mph))"
 _UNIT_PATTERNS = {
-    unit: re.compile(rf"(?:(?<![^\W_])|(?<=speed))(?:{spelling})(?![^\W_])", re.I)
+    unit: re.compile(rf"{_UNIT_START}(?:{spelling})(?![^\W_])", re.I)
     for unit, spelling in _SPELLINGS.items()
 }
 _POWER_UNIT = re.compile(r"(?<![^\W_])(kw|mw|gw)(?![^\W_]|/)|[(\[](w)[)\]]", re.I)
 _KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
-_DURATION = re.compile(r"\d+[ _-]?min(?:ute)?s?(?![a-z])", re.I)
+_DURATION = re.compile(r"\d+[ _-]?min(?:ute)?s?(?-i:(?![a-z]))", re.I)
+_IEC_SPEED = re.compile("wd_?spd", re.I)  # IEC 61400-25; elsewhere "wd" is the direction
 # In one letter case, Spd80mNStd glues the boom's side and the statistic to the height.
 _GLUED = "[nsewab]{0,2}(?:std|sd|max|min|avg)?"
 _HEIGHT = re.compile(
@@ -107,7 +110,7 @@ _KEYS = {
     ),
     Kind.HEIGHT: vocabulary("height level"),
     Kind.VARIABLE: vocabulary("variable parameter quantity signal tag channel"),
-    Kind.UNIT: vocabulary("unit units"),
+    Kind.UNIT: vocabulary("unit units uom einheit unité unidad"),
 }
 _KEY_FILLER = vocabulary("wind name id code no number m hub")
 _COMPONENTS = {
@@ -148,7 +151,7 @@ def words_of(text: str) -> tuple[str, ...]:
 
 def read_label(heading: str) -> Label:
     """Understand a heading, with whatever stands under it in rows of units."""
-    text = unicodedata.normalize("NFKC", heading[:300])
+    text = _IEC_SPEED.sub(" speed", unicodedata.normalize("NFKC", heading[:300]))
     unit, power_unit = speed_unit(text), _POWER_UNIT.search(text)
     if unit:
         text = _UNIT_PATTERNS[unit].sub(" ", text)
@@ -156,6 +159,8 @@ def read_label(heading: str) -> Label:
     stated = _HEIGHT.search(text)
     words = words_of(_HEIGHT.sub(" ", text))
     kind = _kind(words, has_height=bool(stated), has_power_unit=bool(power_unit))
+    if unit is None and _names_units(set(words)):
+        kind = Kind.UNIT
     known = _FILLER | _SPEED | _POWER | _COMPONENTS.get(kind, frozenset())
     rest = [word for word in words if word not in known]
     height = None
@@ -170,6 +175,12 @@ def read_label(heading: str) -> Label:
 
 def _split_camel_case(text: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+
+
+def _names_units(said: set[str]) -> bool:
+    """Such as `wind_speed_unit` or `unit of measure`."""
+    beside = _SPEED | vocabulary("wind of measure measurement value")
+    return bool(said & _KEYS[Kind.UNIT]) and said <= _KEYS[Kind.UNIT] | beside
 
 
 def _kind(words: tuple[str, ...], *, has_height: bool, has_power_unit: bool) -> Kind:

@@ -58,7 +58,8 @@ def read_wind(
         time_zone: The clock to convert to. Times without an offset are then taken as UTC.
         time_column, site_column, power_column: Where these are, if not found or found wrongly.
     """
-    names = [speed_column] if isinstance(speed_column, str) else speed_column or []
+    alone = isinstance(speed_column, str | int)
+    names = [] if speed_column is None else [speed_column] if alone else speed_column
     answers = Answers(
         speed_columns=tuple(map(str, names)),
         height_m=height_m,
@@ -113,7 +114,10 @@ def _notes_of(tables: Sequence[Table]) -> list[str]:
 def _shared_days(sites: dict[str, Days], where: str, notes: list[str], named: bool) -> WindHistory:
     for site, one in sites.items():
         if not len(one.days):
-            raise InputError(f"{where}: {site} has no complete day; each has {_INCOMPLETE}")
+            way_out = ". Leave it out, or name the others as FARM=FILE" if len(sites) > 1 else ""
+            raise InputError(
+                f"{where}: {site} has no complete day; each has {_INCOMPLETE}{way_out}"
+            )
     shared = functools.reduce(np.intersect1d, (one.days for one in sites.values()))
     if not len(shared):
         spans = [f"{site} {_date(d.days[0])} to {_date(d.days[-1])}" for site, d in sites.items()]

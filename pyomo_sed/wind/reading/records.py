@@ -17,6 +17,7 @@ from pyomo_sed.wind.sites import listed
 _MOST_FOOTER_ROWS = 10
 _WIND_KINDS = (Kind.SPEED, Kind.EASTWARD, Kind.NORTHWARD)
 _FEWEST_ROWS_PER_KEY = 12
+_VALUE_HEADINGS = {(word,) for word in ("value", "values", "val", "reading", "wert", "valeur")}
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,9 @@ def _drop_rows_without_time(table: Table, stamps: Stamps, free: list[str]) -> St
     said = untimed.cells.astype("string").fillna("").apply(lambda cells: cells.str.strip())
     lines = untimed.cells.index[said.ne("").any(axis=1)]
     if len(lines):
+        # A closing remark may state the unit, as a title does.
+        remarks = said.loc[lines[-_MOST_FOOTER_ROWS:]].to_numpy()
+        table.preamble += "".join(f"\n{' '.join(cells)}" for cells in remarks)
         table.notes.append(
             f"rows without a time are left out: {len(lines):,}, from {table.row_word} {lines[0]}"
         )
@@ -107,17 +111,20 @@ def _drop_rows_without_time(table: Table, stamps: Stamps, free: list[str]) -> St
 def _spread_long_columns(table: Table, free: list[str]) -> list[str]:
     """Turn a column of variables or of heights into headings, so that the usual choice applies."""
     for kind in (Kind.VARIABLE, Kind.HEIGHT):
-        key = next((column for column in free if table.labels[column].kind is kind), None)
         spread = [
             column
             for column in free
-            if table.labels[column].words[:1] == ("value",)
+            if table.labels[column].words[:1] in _VALUE_HEADINGS
             or (kind is Kind.HEIGHT and table.labels[column].kind in _WIND_KINDS)
         ]
-        if key is None or not spread:
+        key = _key_column(table, free, kind) if spread else None
+        if key is None:
             continue
         codes, texts = distinct_texts(table.cells[key])
         if len(texts) > min(200, 1 + len(codes) / _FEWEST_ROWS_PER_KEY):
+            continue
+        if kind is Kind.HEIGHT and len(texts) > 2 and _follows_site(table, free, codes):
+            table.notes.append(f"each site is at its own height, as in {key}")
             continue
         added = {}
         for column in spread:
@@ -137,6 +144,23 @@ def _spread_long_columns(table: Table, free: list[str]) -> list[str]:
     return free
 
 
+def _key_column(table: Table, free: list[str], kind: Kind) -> str | None:
+    """The column headed as this key, or else one that lists a speed among other quantities."""
+    key = next((column for column in free if table.labels[column].kind is kind), None)
+    if key is None and kind is Kind.VARIABLE:
+        for column in (c for c in free if table.cells[c].dtype.kind == "O"):
+            kinds = {read_label(text).kind for text in distinct_texts(table.cells[column])[1][:200]}
+            if kinds & set(_WIND_KINDS) and kinds & {Kind.OTHER, Kind.POWER, Kind.NORTHWARD}:
+                return column
+    return key
+
+
+def _follows_site(table: Table, free: list[str], codes: Integers) -> bool:
+    """Whether each site has just one of these codes."""
+    sites = (table.cells[column] for column in free if table.labels[column].kind is Kind.SITE)
+    return any(pd.Series(codes).groupby(distinct_texts(s)[0]).nunique().max() == 1 for s in sites)
+
+
 def _find_sites(records: Records, free: list[str], answers: Answers) -> _Sites | None:
     """Each row's site, if the table is long."""
     table = records.table
@@ -151,8 +175,10 @@ def _find_sites(records: Records, free: list[str], answers: Answers) -> _Sites |
             break
         codes, texts = distinct_texts(table.cells[column])
         merged, names = pd.factorize(texts)  # names may differ only in their outer spaces
-        sites = _Sites(column, merged[codes], list(names))
+        sites = _Sites(column, merged.astype(np.min_scalar_type(-len(names)))[codes], list(names))
         count = len(names) - 1
+        if count > 1 and column in named + given:
+            sites = _filled_down(sites)
         if count == 1 and not given:
             lone = lone or sites
         plausible = given or 1 < count <= len(codes) / _FEWEST_ROWS_PER_KEY
@@ -167,11 +193,21 @@ def _find_sites(records: Records, free: list[str], answers: Answers) -> _Sites |
     )
 
 
+def _filled_down(sites: _Sites) -> _Sites:
+    """A workbook's merged cells name each site once, at the top of its rows."""
+    has_name = sites.codes != sites.names.index("")
+    if not has_name[0] or np.count_nonzero(has_name) >= len(sites.names):
+        return sites
+    return replace(sites, codes=sites.codes[has_name][np.cumsum(has_name) - 1])
+
+
 def _times_clash(records: Records, site_codes: Integers | int) -> bool:
     """Whether over a tenth of the rows repeat a time of their site with another speed."""
-    keys = (site_codes << 34) + records.utc_s  # 2³⁴ seconds span all the years that we read
-    if (keys[1:] > keys[:-1]).all():
+    utc_s, codes = records.utc_s, np.broadcast_to(site_codes, len(records.local_s))
+    rising = (codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (utc_s[1:] > utc_s[:-1]))
+    if rising.all():
         return False
+    keys = (codes.astype(np.int64) << 34) + utc_s  # 2³⁴ seconds span all the years that we read
     known = np.isfinite(records.series[0].speed_m_s)
     keys, speed = keys[known], records.series[0].speed_m_s[known]
     order = np.argsort(keys, kind="stable")
@@ -181,8 +217,10 @@ def _times_clash(records: Records, site_codes: Integers | int) -> bool:
 
 def _split_by_site(records: Records, sites: _Sites) -> list[Records]:
     table = records.table
-    order = np.argsort(sites.codes.astype(np.min_scalar_type(len(sites.names))), kind="stable")
-    ends = np.cumsum(np.bincount(sites.codes, minlength=len(sites.names)))
+    order = np.argsort(sites.codes, kind="stable")
+    ends = np.searchsorted(
+        sites.codes[order], np.arange(len(sites.names), dtype=sites.codes.dtype), "right"
+    )
     parts = []
     for name, rows in zip(sites.names, np.split(order, ends[:-1]), strict=True):
         series = [

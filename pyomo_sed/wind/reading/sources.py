@@ -1,6 +1,7 @@
 """Which files belong to which farm, and which series belong to one site."""
 
 import glob
+import io
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -46,7 +47,7 @@ def tables_of(source: Source, farm: str | None = None) -> Iterator[tuple[str | N
     elif isinstance(source, Mapping):
         for name, part in source.items():
             yield from tables_of(part, str(name))
-    elif isinstance(source, Sequence | Iterator) and not isinstance(source, bytes):
+    elif isinstance(source, Sequence | Iterator) and not isinstance(source, bytes | io.IOBase):
         for part in source:
             yield from tables_of(part, farm)
     else:

@@ -14,17 +14,21 @@ from pyomo_sed.wind.reading.labels import (
     Kind,
     Label,
     Unit,
-    speed_unit,
+    vocabulary,
     without_unit,
     words_of,
 )
-from pyomo_sed.wind.reading.services import apply_service_conventions, unit_varies_by_edition
+from pyomo_sed.wind.reading.services import apply_service_conventions
 from pyomo_sed.wind.reading.table import Table
+from pyomo_sed.wind.reading.units import find_unit
 from pyomo_sed.wind.sites import find_name, listed
 
 HIGHEST_SPEED_M_S = 75.0
 _HIGHEST_LIKELY_MEAN_M_S = 18.0
 _NAMELESS = {"", "wind", "value", "values", "data", "v"}
+_BOOKKEEPING = vocabulary(
+    "day of the week weekday dayofweek dow weekend quarter season holiday is total sum"
+)
 
 
 @dataclass(frozen=True)
@@ -149,6 +153,7 @@ def _nearest(table: Table, candidates: list[SpeedSource], height_m: float) -> Sp
 def _sites(table: Table, numeric: list[str], free: list[str]) -> list[SpeedSource]:
     columns = [column for column in numeric if table.labels[column].unit] or numeric
     columns = [c for c in numeric if c in columns or not re.search(r"[(\[]", c)]
+    columns = [column for column in columns if not _is_bookkeeping(table, column)]
     if not columns:
         raise table.error(
             f"no column looks like a wind speed (there are {listed(list(table.labels))}); "
@@ -156,7 +161,7 @@ def _sites(table: Table, numeric: list[str], free: list[str]) -> list[SpeedSourc
         )
     unused = [c for c in free if c not in columns and not c.casefold().startswith("unnamed")]
     if unused:
-        table.notes.append(f"not taken as sites: {listed(unused)}")
+        table.notes.append(f"not taken as sites: {listed(unused)} (--speed-column takes any)")
     sources = [SpeedSource((c,), table.labels[c], without_unit(c)) for c in columns]
     names = [source.site for source in sources]
     for source in sources:
@@ -165,6 +170,14 @@ def _sites(table: Table, numeric: list[str], free: list[str]) -> list[SpeedSourc
     if len(sources) == 1 and (" ".join(words_of(sources[0].site or "")) in _NAMELESS):
         return [replace(sources[0], site=None)]
     return sources
+
+
+def _is_bookkeeping(table: Table, column: str) -> bool:
+    """Whether a column numbers the rows, adds them up, or repeats the calendar."""
+    words = set(table.labels[column].words)
+    values = replace(table, cells=table.cells.head(100)).numbers(column)[0]
+    counts_rows = len(values) > 20 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    return bool(counts_rows or (words - {"is"} and words <= _BOOKKEEPING))
 
 
 def choose_power(table: Table, source: SpeedSource, alone: bool, answers: Answers) -> str | None:
@@ -199,7 +212,7 @@ def power_kw(table: Table, column: str) -> Floats:
 
 def speeds_m_s(table: Table, source: SpeedSource, answers: Answers) -> Floats:
     """The speed of each row, NaN where it is missing."""
-    unit = _unit(table, source, answers)
+    unit = find_unit(table, source.columns, answers)
     signed = len(source.columns) > 1
     parts = [
         _values_m_s(table, column, unit or METRES_PER_SECOND, signed) for column in source.columns
@@ -219,35 +232,14 @@ def speeds_m_s(table: Table, source: SpeedSource, answers: Answers) -> Floats:
         table.notes.append(f"speeds converted from {unit.name}")
     if known.max() <= 1.5:
         warn(f"{table.name}: {source.title} never passes 1.5 m/s; is it really a wind speed?")
-    return np.asarray(speed * _height_factor(table, source, answers))
-
-
-def _unit(table: Table, source: SpeedSource, answers: Answers) -> Unit | None:
-    """From the user, the heading, a column of units, or the title rows."""
-    if answers.unit or source.label.unit:
-        return speed_unit(answers.unit) if answers.unit else source.label.unit
-    stated = {
-        speed_unit(str(text), whole=True)
-        for column, label in table.labels.items()
-        if label.kind is Kind.UNIT
-        for text in table.cells[column].dropna().unique()
-    } - {None}
-    # In running text, short forms such as "ms" and "kn" may mean anything.
-    lines = re.sub(r"(?i)\b(ms|kn|kt|mps|fps)\b", "", table.preamble).splitlines()
-    stated = stated or {speed_unit(line) for line in lines} - {None}
-    odd = re.search(r"(?i)[(\[]\s*[a-z]+/[a-z]+\s*[)\]]", source.title)
-    scale = {"bft", "beaufort"} & set(source.label.words)
-    if len(stated) > 1 or odd or scale or unit_varies_by_edition(source.title):
-        raise table.error(
-            f"the unit of {source.title} is unclear; say --read-as unit=m/s, km/h, knots or mph"
-        )
-    return stated.pop() if stated else None
+    speed *= _height_factor(table, source, answers)
+    return speed
 
 
 def _values_m_s(table: Table, column: str, unit: Unit, signed: bool) -> Floats:
     raw, is_text = table.numbers(column)
     values = raw * unit.m_s
-    beyond = (np.abs(values) > HIGHEST_SPEED_M_S) | ((values < -0.5) & (not signed))
+    beyond = (values > HIGHEST_SPEED_M_S) | (values < (-HIGHEST_SPEED_M_S if signed else -0.5))
     # Markers are a few fixed numbers; a spread of impossible values is some other quantity.
     if beyond.sum() > 0.01 * len(values) and len(np.unique(raw[beyond])) > 5:
         raise table.error(
@@ -269,7 +261,8 @@ def _values_m_s(table: Table, column: str, unit: Unit, signed: bool) -> Floats:
             f"{str(table.cells[column].iloc[first])[:40]!r} in {table.row_word} "
             f"{table.cells.index[first]}"
         )
-    return np.where(marked, np.nan, values)
+    values[marked] = np.nan
+    return values
 
 
 def _height_factor(table: Table, source: SpeedSource, answers: Answers) -> float:

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ class Stamps:
     utc_offset_s: Floats  # NaN where the file states none
     columns: tuple[str, ...]
 
-    @property
+    @cached_property
     def local_s(self) -> Floats:
         """Seconds since 1970."""
         return self.days * SECONDS_PER_DAY + self.seconds
@@ -67,9 +68,10 @@ def time_columns(table: Table) -> list[str]:
     found = [column for column in table.labels if _holds_dates(table, column)]
     variety = {column: table.cells[column].head(5000).nunique() for column in found}
     most = max(variety.values(), default=0)
+    ending = _ENDING | vocabulary("to until stop bis ende")
     return sorted(
         found,
-        key=lambda c: (variety[c] < 0.9 * most, not _ENDING.isdisjoint(table.labels[c].words)),
+        key=lambda c: (variety[c] < 0.9 * most, not ending.isdisjoint(table.labels[c].words)),
     )
 
 
@@ -151,9 +153,10 @@ def _read_column(table: Table, column: str, answers: Answers) -> Stamps:
             cells = pyarrow.array(cells).cast(pyarrow.timestamp("s")).to_pandas()
     if cells.dtype.kind == "M":
         times = pd.DatetimeIndex(cells)
+        if times.tz is None:
+            return _from_seconds(_seconds(times), np.broadcast_to(np.nan, len(times)), column)
         local = _seconds(times.tz_localize(None))
-        offset = local - _seconds(times.tz_convert(None)) if times.tz else local * np.nan
-        return _from_seconds(local, offset, column)
+        return _from_seconds(local, local - _seconds(times.tz_convert(None)), column)
     stamps = _read_texts(table, column, answers)
     if np.isfinite(stamps.local_s).mean() > 0.9:
         return stamps
@@ -170,14 +173,21 @@ def _read_column(table: Table, column: str, answers: Answers) -> Stamps:
 
 def _seconds(times: pd.DatetimeIndex) -> Floats:
     ticks_per_s = np.timedelta64(1, "s") / np.timedelta64(1, times.unit)
-    return np.where(times.isna(), np.nan, np.round(times.to_numpy().view("int64") / ticks_per_s))
+    seconds: Floats = times.to_numpy().view("int64") / ticks_per_s
+    seconds[times.isna()] = np.nan
+    return np.round(seconds, out=seconds)
 
 
 def _from_seconds(local_s: Floats, utc_offset_s: Floats, column: str) -> Stamps:
-    days = np.floor(local_s / SECONDS_PER_DAY)
+    """This uses up `local_s`: on a long record, fresh memory costs more than the arithmetic."""
+    days = local_s / SECONDS_PER_DAY
+    np.floor(days, out=days)
     first, last = (np.datetime64(f"{y}-01-01").astype(int) for y in (YEARS.start, YEARS.stop))
     days[(days < first) | (days >= last)] = np.nan
-    return Stamps(days, local_s - days * SECONDS_PER_DAY, utc_offset_s, (column,))
+    days *= SECONDS_PER_DAY
+    local_s -= days
+    days /= SECONDS_PER_DAY
+    return Stamps(days, local_s, utc_offset_s, (column,))
 
 
 def _read_texts(table: Table, column: str, answers: Answers) -> Stamps:
@@ -257,7 +267,13 @@ def _with_time_of_day(table: Table, stamps: Stamps, parts: dict[str, str]) -> St
     if table.cells[column].dtype.kind == "m":
         seconds = table.cells[column].dt.total_seconds().to_numpy()
     elif table.holds_numbers(column):
-        seconds = _clock_numbers(table.numbers(column)[0])
+        values, is_text = table.numbers(column)
+        seconds = _clock_numbers(values)
+        seconds[is_text] = [read_clock(str(text))[0] for text in table.cells[column][is_text]]
+        extra = seconds == SECONDS_PER_DAY + SECONDS_PER_HOUR
+        if 0 < extra.mean() < 1 / 48 and not (seconds == 0).any():
+            table.notes.append("hour 25, on the day that daylight saving ends, counts as hour 24")
+            seconds[extra] = SECONDS_PER_DAY
     else:
         codes, texts = distinct_texts(table.cells[column])
         seconds, offsets = np.array([read_clock(text or "?") for text in texts])[codes].T

@@ -46,7 +46,7 @@ class Table:
 
     def column_named(self, name: str) -> str:
         """The column that the user means."""
-        found = find_name(name, list(self.labels))
+        found = find_name(str(name), list(self.labels))
         if found is None:
             raise self.error(f"no column is named {name!r}; there are {listed(list(self.labels))}")
         return found

@@ -20,6 +20,12 @@ from tests.wind.reading.records_for_tests import SPEED, TIMES, assert_speeds, fr
         ("speed (0.1 m/s)", 0.1),
         ("speed (m s⁻¹)", 1),
         ("WS_10min_avg", 1),
+        ("WS_10minAvg", 1),
+        ("wskmh", 1 / 3.6),
+        ("SpdKts", 0.514444444),
+        ("speed (m.p.h.)", 0.44704),
+        ("wind speed (nudos)", 0.514444444),
+        ("WNAC_WdSpd_avg", 1),
     ],
 )
 def test_units_in_the_heading(heading, m_s):
@@ -33,6 +39,8 @@ def test_units_in_the_heading(heading, m_s):
         ("time,north\nUTC,[km/h]", "{t},{v}"),
         ("Speeds in km/h\ntime,speed", "{t},{v}"),
         ("time,speed,unit", "{t},{v},km/h"),
+        ("time,speed,wind_speed_unit", "{t},{v},km/h"),
+        ("time,speed,Unit of measure", "{t},{v},km/h"),
     ],
 )
 def test_units_elsewhere(write, heading, row):
@@ -181,3 +189,53 @@ def test_grid_points_are_not_averaged_in_silence():
     with pytest.raises(InputError, match="site-column"):
         read_wind(table)
     assert read_wind(table, site_column="latitude").sites == ("52.0", "52.25")
+
+
+def test_a_unit_in_a_closing_remark(write):
+    text = [*lines("time,speed", "{t},{v}", speed=SPEED * 3.6), "All speeds in km/h,"]
+    assert_speeds(read_wind(write(text)))
+
+
+def test_a_unit_in_the_files_name_is_a_question(tmp_path):
+    frame().to_csv(tmp_path / "mast_knots.csv", index=False)
+    with pytest.raises(InputError, match="unit of speed is unclear"):
+        read_wind(tmp_path / "mast_knots.csv")
+
+
+def test_rows_in_different_units_are_refused():
+    with pytest.raises(InputError, match="several units"):
+        read_wind(frame(speed=SPEED, unit=["m/s", "km/h"] * 36))
+
+
+def test_each_variable_has_its_own_unit():
+    speed = frame(measure="wind speed", reading=SPEED * 3.6, unit="km/h")
+    gust = frame(measure="gust", reading=SPEED + 5, unit="m/s")
+    assert_speeds(read_wind(pd.concat([speed, gust])))
+
+
+def test_bookkeeping_columns_are_no_sites():
+    table = frame(k=np.arange(72), north=SPEED, weekday=TIMES.day_of_week, total=2 * SPEED)
+    assert list(read_wind(table).sites) == ["north"]
+
+
+def test_sites_named_once_as_in_merged_cells():
+    parts = (frame(site=[name] + [None] * 71, speed=SPEED + k) for k, name in enumerate("ab"))
+    assert_speeds(read_wind(pd.concat(parts)), SPEED, SPEED + 1)
+
+
+def test_each_site_at_its_own_height():
+    parts = (frame(site=f"s{k}", height=90 + 10 * k, speed=SPEED + k) for k in range(3))
+    assert_speeds(read_wind(pd.concat(parts)), SPEED, SPEED + 1, SPEED + 2)
+
+
+@pytest.mark.parametrize("sites", [127, 128, 300])
+def test_many_sites_in_a_long_table(sites):
+    parts = [frame(site=f"s{k:03}", speed=SPEED + k / 100) for k in range(sites)]
+    assert_speeds(read_wind(pd.concat(parts)), *(part["speed"] for part in parts))
+
+
+def test_reading_leaves_the_users_frame_alone():
+    table = frame(ws_80m=np.where(np.arange(72) == 5, -999, SPEED))
+    before = table.copy()
+    read_wind(table, shear=0.14)
+    pd.testing.assert_frame_equal(table, before)

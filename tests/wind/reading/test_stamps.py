@@ -146,3 +146,21 @@ def test_files_on_different_clocks_are_aligned(write):
 @pytest.mark.parametrize("zone", ["America/Chicago", "-06:00"])
 def test_conversion_to_a_time_zone(zone):
     assert_speeds(read_wind(frame(), time_zone=zone), SPEED[6:54])
+
+
+@pytest.mark.parametrize("repeat", ["01B:00", "01X", "1*"])
+def test_a_marked_repeat_of_an_hour_is_averaged(write, repeat):
+    text = lines("date,hour,speed", "{t:%Y-%m-%d},{t:%H:%M},{v}")
+    text.insert(3, f"2020-02-01,{repeat},{SPEED[1] + 2}")
+    assert_speeds(read_wind(write(text)), SPEED + (np.arange(72) == 1))
+
+
+def test_hour_25_joins_hour_24(write):
+    rows = [f"{t:%Y-%m-%d},{t.hour + 1},{v}" for t, v in zip(TIMES, SPEED, strict=True)]
+    rows.insert(24, f"2020-02-01,25,{SPEED[23] + 2}")
+    assert_speeds(read_wind(write(["date,hour,speed", *rows])), SPEED + (np.arange(72) == 23))
+
+
+def test_from_is_taken_before_to():
+    table = pd.DataFrame({"to": TIMES + pd.Timedelta(hours=1), "from": TIMES, "speed": SPEED})
+    assert_speeds(read_wind(table))
