@@ -9,6 +9,7 @@ from pyomo_sed.study.wind_check import WindCheck
 # As shares of the cost's standard deviation.
 _TRUSTED_RMSE = 0.1
 _TRUSTED_TAIL_ERROR = 0.25
+_TRUSTED_OVERSHOOT = 0.5
 _FEW_SOLVES_THAT_SHED = 5
 _FEW_TESTS = 10
 
@@ -19,6 +20,7 @@ def emulator_cautions(
     errors: ErrorBudget,
     shedding: Shedding,
     validation: Validation | None,
+    overshoot: float,
 ) -> list[str]:
     if settings.method == "monte-carlo":
         return []
@@ -38,6 +40,12 @@ def emulator_cautions(
         cautions.append(
             f"the emulator is unsure of the dearest days: CVaR may be off by "
             f"{errors.cvar95.emulator:,.0f} $. {remedy}"
+        )
+    elif settings.method == "gp" and cost.share_of_std(overshoot) > _TRUSTED_OVERSHOOT:
+        # Its design is blind to the tails, so leave-one-out errors say nothing about them.
+        cautions.append(
+            f"the emulator puts some days {overshoot:,.0f} $ beyond every solved one, where its "
+            f"error is untested, so do not trust the extremes or CVaR. {remedy}"
         )
     elif errors.tested < _FEW_TESTS and cost.varies:
         cautions.append(

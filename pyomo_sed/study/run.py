@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from pyomo_sed.dispatch.fast.prepare import Customize
 from pyomo_sed.dispatch.schedules import load_mw
 from pyomo_sed.errors import InputError, warn
-from pyomo_sed.files import PathLike
+from pyomo_sed.files import PathLike, as_folder
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.study import store
 from pyomo_sed.study.budget import error_budget, validation
@@ -41,6 +41,14 @@ class Execution:
     overwrite: bool = False
     progress: Progress | None = None
     command: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.out is not None:
+            as_folder(self.out)
+        if not (self.progress is None or callable(self.progress)):
+            raise InputError(
+                f"progress is a function of (step, done, total), not {self.progress!r}"
+            )
 
 
 def run_study(
@@ -183,7 +191,7 @@ def _study(trainer: Trainer, inputs: Inputs, unseen: WindHistory | None) -> Stud
     errors = error_budget(trained, recorded_costs, wind.horizon_.days)
     shedding = estimate_shedding(trained, samples, load_mw(case).sum(axis=1))
     tested = validation(validated.solved, validated.predicted, cost) if validated else None
-    cautions = emulator_cautions(settings, cost, errors, shedding, tested)
+    cautions = emulator_cautions(settings, cost, errors, shedding, tested, trained.overshoot)
     first = slice(len(trained.unseen_costs))
     return Study(
         method=settings.method,

@@ -53,6 +53,9 @@ def estimate_shedding(trained: Trained, samples: Days, load_mw: Floats) -> Shedd
     scores = [_Score(*(peak_net_load_mw(wind_mw, load_mw) for wind_mw in winds))]
     if sheds.any():
         scores.insert(0, _unexplained_cost(trained, samples))
+        # On an island or behind a full line, one farm's calmest period may decide.
+        lulls = (-wind_mw.min(axis=1).T for wind_mw in winds)
+        scores += [_Score(*lull) for lull in zip(*lulls, strict=True)]
     energy = min((score.curve(shed_mwh) for score in scores), key=lambda curve: curve[0])[1]
     if sheds.any() and isinstance(model, PriceGP) and not trained.is_solved.all():
         scores.insert(0, _Score(*map(model.peak_price, winds)))
@@ -81,7 +84,10 @@ def _unexplained_cost(trained: Trained, samples: Days) -> _Score:
         return np.column_stack([costs, energy, energy**2])
 
     solves = trained.solves
-    everyone, solved = columns(samples, trained.costs), columns(solves.days, solves.results.cost)
+    costs = solves.results.cost
+    if not isinstance(trained.emulator.model, PriceGP) and not trained.is_solved.all():
+        costs = trained.unseen_costs  # as rough as the samples' costs, so that the two rank alike
+    everyone, solved = columns(samples, trained.costs), columns(solves.days, costs)
     centre, spread = solved.mean(axis=0), solved.std(axis=0) + 1e-9
     slopes = np.linalg.lstsq((solved - centre) / spread, solves.results.shed_mwh)[0] / spread
     return _Score((everyone - centre) @ slopes, (solved - centre) @ slopes)

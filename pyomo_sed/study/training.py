@@ -83,6 +83,12 @@ class Trained:
         return float(np.sqrt(np.mean(self.residuals[self.stand_ins] ** 2)))
 
     @property
+    def overshoot(self) -> float:
+        """How far the samples' costs reach beyond those of all solved days."""
+        solved = self.solves.results.cost
+        return float(max(self.costs.max() - solved.max(), solved.min() - self.costs.min(), 0))
+
+    @property
     def relative_rmse(self) -> float:
         return CostStatistics.of(self.costs).share_of_std(self.rmse)
 

@@ -248,3 +248,24 @@ def test_refusals(options, message):
 def test_the_bundled_case_meets_its_target():
     study = sed.run_study(sed.load_case("ieee118"), samples=1000, validate=60, jobs=1)
     assert study.validation.relative_rmse < 0.015
+
+
+def test_gp_finds_shedding_that_one_farm_decides():
+    case = two_buses().derive(
+        loads=[
+            {"id": "homes", "bus": "city", "mw": 1, "profile": "day"},
+            {"id": "port", "bus": "coast", "mw": LINE_MW + 20},
+        ]
+    )
+    study = sed.run_study(case, method="gp", samples=600)
+    true = (study.wind_mw[..., 0].min(axis=1) < 20).mean()
+    assert 0.05 < true < 0.5
+    assert study.shedding.chance == pytest.approx(true, abs=0.03)
+
+
+def test_gp_says_when_it_extrapolates():
+    farm = {"id": "south", "bus": "city", "capacity_mw": 200, "site": "horns_rev"}
+    case = two_buses().derive(periods=1, profiles={"day": [500.0]}, wind_farms=[farm])
+    with pytest.warns(sed.SedWarning, match="beyond every solved one"):
+        study = sed.run_study(case, method="gp", samples=1000)
+    assert study.costs.max() > 20 * 500 + 0.02 * 500**2  # dearer than a day with no wind at all
