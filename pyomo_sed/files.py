@@ -32,10 +32,11 @@ def read_bytes(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     chunks, size = [], 0
     try:
         with open(path, "rb") as file:
-            if os.fstat(file.fileno()).st_size > max_bytes:
+            if (stored_bytes := os.fstat(file.fileno()).st_size) > max_bytes:
                 raise too_large
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP_MAGIC else file
-            while chunk := stream.read(_READ_BYTES):
+            # A plain file comes in one piece, which spares the copy that joins pieces.
+            while chunk := stream.read(max(stored_bytes - size, _READ_BYTES)):
                 size += len(chunk)
                 if size > max_bytes:
                     raise too_large
@@ -83,11 +84,24 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def as_folder(path: PathLike) -> Path:
+    """The path of a folder that is there or can be made, checked before work is done for it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a folder is given by its path, not as {type(path).__name__}")
+    folder = Path(path)
+    for part in (folder, *folder.parents):
+        if os.path.isfile(part):
+            raise InputError(f"{part}: is a file, not a folder")
+    return folder
+
+
 @contextlib.contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """A scratch path, with the same suffix, that replaces `path` once the block has written it."""
     target = Path(path)
-    scratch = target.parent / f".{secrets.token_hex(4)}.part{target.suffix}"
+    if os.path.isdir(target):
+        raise InputError(f"{target}: cannot be written: it is a folder, not a file")
+    scratch = as_folder(target.parent) / f".{secrets.token_hex(4)}.part{target.suffix}"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from pyomo_sed.cli import bench, check, compare, convert, solve, study, wind
-from pyomo_sed.cli.output import note, say
+from pyomo_sed.cli.output import delivery, note, say
 from pyomo_sed.errors import SedError, SedWarning
 from pyomo_sed.version import __version__
 
@@ -81,7 +81,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", SedWarning)
         warnings.showwarning = show_warning
         try:
-            app(arguments, prog_name="pyomo-sed")
+            with delivery():
+                app(arguments, prog_name="pyomo-sed")
         except SedError as error:
             note(f"error: {error}")
             sys.exit(error.exit_status)

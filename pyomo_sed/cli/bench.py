@@ -7,6 +7,7 @@ import typer
 
 from pyomo_sed.cli.options import JsonOption
 from pyomo_sed.cli.output import note, progress_bar, say_json, say_table
+from pyomo_sed.files import as_folder
 
 
 def bench(
@@ -33,6 +34,7 @@ def bench(
     from pyomo_sed.dispatch.solvers import bench as benching
     from pyomo_sed.grid.case_file import load_case
 
+    out = out and as_folder(out)
     loaded = [load_case(case) for case in cases or ["ieee118"]]
     with progress_bar() as progress:
         trials = benching.bench(loaded, solvers or [], time_limit, progress)

@@ -4,31 +4,60 @@ Text is never read as markup, and control characters are shown instead of obeyed
 """
 
 import contextlib
+import errno
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TextIO
 
+from pyomo_sed.errors import InputError
 from pyomo_sed.text import visible
 
+_CLOSED_PIPE_STATUS = 141  # as a shell reports a program that SIGPIPE ended
+_undelivered: list[OSError] = []
 
-def _lines(text: str) -> str:
-    return "\n".join(map(visible, text.split("\n")))
+
+def _print(text: str, stream: TextIO) -> None:
+    """A stream that fails is given up, so that the command still writes its files."""
+    try:
+        print("\n".join(map(visible, text.split("\n"))), file=stream, flush=True)
+    except OSError as error:
+        if stream is sys.stdout:
+            _undelivered.append(error)
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
+@contextlib.contextmanager
+def delivery() -> Iterator[None]:
+    """Fail a command that ends well, but whose result could not be printed."""
+    _undelivered.clear()
+    try:
+        yield
+    except SystemExit as stop:
+        if stop.code or not _undelivered:
+            raise
+        if _undelivered[0].errno == errno.EPIPE:
+            sys.exit(_CLOSED_PIPE_STATUS)
+        raise InputError(
+            f"standard output: cannot be written: {_undelivered[0].strerror}"
+        ) from None
 
 
 def say(text: str = "") -> None:
     """Print part of the result."""
-    print(_lines(text))
+    _print(text, sys.stdout)
 
 
 def note(text: str) -> None:
     """Print a remark that is not part of the result."""
-    print(_lines(text), file=sys.stderr)
+    _print(text, sys.stderr)
 
 
 def say_json(result: dict[str, Any]) -> None:
     """Print the result as one JSON object."""
-    print(json.dumps(result, allow_nan=False))
+    say(json.dumps(result, allow_nan=False))
 
 
 def say_table(rows: Sequence[Sequence[str]], align: str, indent: int = 2) -> None:
@@ -37,7 +66,7 @@ def say_table(rows: Sequence[Sequence[str]], align: str, indent: int = 2) -> Non
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padded = (f"{cell:{s}{width}}" for cell, s, width in zip(row, align, widths, strict=True))
-        print(" " * indent + "  ".join(padded).rstrip())
+        say(" " * indent + "  ".join(padded).rstrip())
 
 
 @contextlib.contextmanager

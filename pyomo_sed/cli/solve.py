@@ -6,6 +6,7 @@ import typer
 
 from pyomo_sed.cli.options import CaseArgument, JsonOption, OutOption
 from pyomo_sed.cli.output import note, say, say_json, say_table
+from pyomo_sed.files import as_folder
 
 if TYPE_CHECKING:
     from pyomo_sed.dispatch.result import Dispatch
@@ -29,6 +30,7 @@ def solve(
     """Dispatch one day for the wind farms' forecasts."""
     import pyomo_sed as sed
 
+    out = out and as_folder(out)
     dispatch = sed.solve(sed.load_case(case), solver=solver)
     if as_json:
         say_json(dispatch.to_dict())

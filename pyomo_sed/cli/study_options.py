@@ -12,7 +12,7 @@ import typer
 
 from pyomo_sed.cli import wind_options
 from pyomo_sed.cli.options import JsonOption, OutOption
-from pyomo_sed.cli.output import progress_bar
+from pyomo_sed.cli.output import note, progress_bar
 from pyomo_sed.cli.wind_options import WindChoices
 
 if TYPE_CHECKING:
@@ -100,15 +100,20 @@ class Request:
         defaults = dataclasses.asdict(WindChoices())
         wind = {name: v for name, v in dataclasses.asdict(self.wind).items() if v != defaults[name]}
         words = ["pyomo-sed", *start, *_flags(wind), *_flags(self.settings.given())]
-        with progress_bar() as progress:
-            yield Execution(
-                jobs=self.jobs,
-                scheduler=self.scheduler,
-                out=self.out,
-                overwrite=self.overwrite,
-                progress=progress,
-                command=shlex.join(words),
-            )
+        try:
+            with progress_bar() as progress:
+                yield Execution(
+                    jobs=self.jobs,
+                    scheduler=self.scheduler,
+                    out=self.out,
+                    overwrite=self.overwrite,
+                    progress=progress,
+                    command=shlex.join(words),
+                )
+        except KeyboardInterrupt:
+            if self.out is not None:
+                note(f"interrupted; the same command resumes from the solves kept in {self.out}")
+            raise
 
 
 def with_study_options(command: Callable[[Request, Any], None]) -> Callable[..., None]:

@@ -106,8 +106,8 @@ class Dispatch:
 
     def __repr__(self) -> str:
         return (
-            f"<Dispatch of {self.case.name!r}: ${self.cost:,.2f}, {self.shed_mwh:,.1f} MWh shed, "
-            f"{self.curtailed_mwh:,.1f} MWh of wind curtailed>"
+            f"<Dispatch of {self.case.name!r}: ${self.cost:z,.2f}, {self.shed_mwh:z,.1f} MWh shed, "
+            f"{self.curtailed_mwh:z,.1f} MWh of wind curtailed>"
         )
 
 

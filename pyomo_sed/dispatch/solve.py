@@ -22,6 +22,8 @@ def solve(case: Case, *, customize: Customize | None = None, solver: str = "high
     `customize` is handed the Pyomo model and may add to it. `solver` is "highs" for the fast
     path, or else one of HiGHS's methods or any solver that Pyomo drives, for the complete model.
     """
+    if not isinstance(solver, str):
+        raise InputError(f'solver is a name, such as "highs" or "glpk", not {solver!r}')
     if solver.lower() == "highs":
         dispatch = build_engine(case, customize, guided=False).solve(forecast_mw(case))
     else:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_sed.errors import InputError, warn
+from pyomo_sed.grid.messages import counted
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
 
@@ -27,10 +28,12 @@ def checked_wind_mw(case: Case, wind_mw: ArrayLike) -> Floats:
         wind = np.array(wind_mw, float)
     except (TypeError, ValueError):
         raise InputError("wind_mw must be a table of numbers, periods × farms") from None
+    if wind.ndim == 1 and len(farms) == 1:
+        wind = wind[:, None]
     if wind.shape != (case.periods, len(farms)):
         raise InputError(
-            f"wind_mw has shape {wind.shape}, but the case has {case.periods} periods "
-            f"× {len(farms)} farms"
+            f"wind_mw has shape {wind.shape}, but the case has {counted(case.periods, 'period')} "
+            f"× {counted(len(farms), 'farm')}"
         )
     if any(isinstance(name, str) for name in names):
         if set(names) != set(farms):

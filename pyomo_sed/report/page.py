@@ -1,5 +1,6 @@
 """A template and its figures as one self-contained HTML file."""
 
+import contextlib
 import functools
 import io
 import re
@@ -14,6 +15,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pyomo_sed.errors import warn
 from pyomo_sed.files import PathLike, write_atomically
 from pyomo_sed.grid.messages import counted
 from pyomo_sed.report import wording
@@ -45,8 +47,16 @@ def write_page(template: str, folder: PathLike, **context: Any) -> Path:
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         html = _environment().get_template(template).render(context)
+    with contextlib.suppress(OSError), open(path, encoding="utf-8", errors="replace") as old:
+        if (replaced := _kind(old.read(2000))) not in (None, _kind(html)):
+            warn(f'{path}: held a page "{replaced}", now replaced; its command writes it again')
     write_atomically(path, html)
     return path
+
+
+def _kind(html: str) -> str | None:
+    title = re.search("<title>([^:<]+):", html)
+    return title[1] if title else None
 
 
 def _svg(draw: Callable[[Any, Axes], Axes], result: object, wide: bool = False) -> Markup:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from pyomo_sed.dispatch.result import Dispatch
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import PathLike
+from pyomo_sed.files import PathLike, as_folder
 from pyomo_sed.report.dispatch_page import write_dispatch
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ def write_report(result: "Dispatch | Study | Comparison", folder: PathLike) -> P
 
     A dispatch and a comparison also get their tables as CSV, and a dispatch `dispatch.json`.
     """
+    folder = as_folder(folder)
     if isinstance(result, Dispatch):
         return write_dispatch(result, folder)
     # These load GPy, which takes seconds that a dispatch can do without.

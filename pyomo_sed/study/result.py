@@ -125,8 +125,8 @@ class Study(Summary):
     def __repr__(self) -> str:
         cost, error = self.cost, self.errors.mean.total
         return (
-            f"<Study of {self.case.name!r}: mean {cost.mean:,.0f} ± {error:,.0f} $, "
-            f"95% of days {cost.q025:,.0f} to {cost.q975:,.0f} $; {self.method}, "
+            f"<Study of {self.case.name!r}: mean {cost.mean:z,.0f} ± {error:,.0f} $, "
+            f"95% of days {cost.q025:z,.0f} to {cost.q975:z,.0f} $; {self.method}, "
             f"{self.solves:,} solves, {self.samples:,} samples>"
         )
 

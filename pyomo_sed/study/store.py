@@ -5,6 +5,7 @@ The summary is written last and holds the archive's hash, so a folder has a whol
 
 import hashlib
 import json
+import os
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ import numpy as np
 import pydantic
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import PathLike, atomic_path, read_text, write_atomically
+from pyomo_sed.files import PathLike, as_folder, atomic_path, read_text, write_atomically
 from pyomo_sed.grid.case_file import case_from_data, parse_json, require_version
 from pyomo_sed.study.emulators import Emulator
 from pyomo_sed.study.provenance import Inputs
@@ -42,9 +43,9 @@ def save_study(study: Study, folder: PathLike) -> None:
 
 def load_study(folder: PathLike) -> Study:
     """Reopen what `run_study(out=...)` or `pyomo-sed study --out` stored. Nothing is solved."""
-    folder = Path(folder)
-    if folder.name == SUMMARY_FILE and folder.is_file():
-        folder = folder.parent
+    if isinstance(folder, str | os.PathLike) and Path(folder).name == SUMMARY_FILE:
+        folder = Path(folder).parent if os.path.isfile(folder) else folder
+    folder = as_folder(folder)
     if not holds_study(folder):
         unfinished = any(folder.glob("journal-*.log"))
         advice = "run its command again to finish it" if unfinished else "make one with --out"

@@ -223,6 +223,9 @@ def test_bad_input_is_explained(cases, options, message):
 def test_an_infeasible_case_is_named():
     with pytest.raises(sed.InfeasibleError, match=r"^small: "):
         compare({"large": grid(), "small": grid(unit_mw=100, shedding_cost=None)})
+    small = grid(unit_mw=100, shedding_cost=None).derive(name="small")
+    with pytest.raises(sed.InfeasibleError, match=r"^small: (?!small)"):
+        compare([grid(), small])
 
 
 def test_an_interrupted_comparison_resumes_and_a_finished_one_reopens(tmp_path):

@@ -30,6 +30,12 @@ def prepare(case: Case, customize: Customize | None) -> Compiled:
         return _prepare(case, customize)
 
 
+def apply_customize(customize: Customize, model: pyo.ConcreteModel) -> None:
+    if not callable(customize):
+        raise InputError(f"customize is a function that takes the Pyomo model, not {customize!r}")
+    customize(model)
+
+
 def _prepare(case: Case, customize: Customize | None) -> Compiled:
     network = Network(case)
     outages = Outages(case, network)
@@ -39,7 +45,7 @@ def _prepare(case: Case, customize: Customize | None) -> Compiled:
         add_power_flow(model, network)
     if customize:
         before, offers_mw = _network_parts(model), model.wind_offer.extract_values()
-        customize(model)
+        apply_customize(customize, model)
         if not all(v.fixed and v.value == offers_mw[key] for key, v in model.wind_offer.items()):
             raise InputError(
                 "customize: wind_offer is each day's input, and must stay fixed as it is; "

@@ -7,7 +7,7 @@ from pyomo_sed.dispatch import highs
 from pyomo_sed.dispatch.compile import Compiler
 from pyomo_sed.dispatch.dispatcher import build_engine
 from pyomo_sed.dispatch.fast.bounds import BoundRows
-from pyomo_sed.dispatch.fast.prepare import Customize
+from pyomo_sed.dispatch.fast.prepare import Customize, apply_customize
 from pyomo_sed.dispatch.highs import NotOptimalError
 from pyomo_sed.dispatch.model.build import build_model
 from pyomo_sed.dispatch.program import Program, Solution
@@ -50,7 +50,7 @@ class CompleteRun:
         self.is_piecewise = self._given is not case
         self._model = build_model(self._given)
         if customize:
-            customize(self._model)
+            apply_customize(customize, self._model)
         self._compiler = Compiler(self._model)
         self._program: Program = self._compiler.program()
         if self._program.is_quadratic and not catalogue.takes_quadratic_costs(solver):

@@ -26,7 +26,7 @@ def named(name: str) -> Iterator[None]:
     try:
         yield
     except SedError as error:
-        raise type(error)(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
 
 
 class PairedSolver:

@@ -161,6 +161,7 @@ def test_a_study_that_is_stopped_halfway_resumes(cli, study_command, tmp_path, h
     # The pipes close only once every worker has gone too.
     printed, complaints = process.communicate(timeout=60)
     assert process.returncode != 0 and not printed and b"Traceback" not in complaints
+    assert (b"the same command resumes" in complaints) == (how == "SIGINT")
     assert 30 <= journalled(out) < 600
     assert cli(*study_command, "--out", out).json["cost"] == cli(*study_command).json["cost"]
     assert journalled(out) == 0

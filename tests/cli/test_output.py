@@ -1,0 +1,55 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import pyomo_sed as sed
+from tests.study.cases import two_buses
+
+
+@pytest.fixture
+def grid(tmp_path):
+    farms = [farm.model_dump() | {"forecast_mw": [50] * 4} for farm in two_buses().wind_farms]
+    sed.save_case(two_buses().derive(wind_farms=farms), tmp_path / "grid.json")
+    return tmp_path / "grid.json"
+
+
+def solve_into(stdout, grid):
+    command = [sys.executable, "-m", "pyomo_sed", "solve", grid, "--out", grid.parent / "day"]
+    run = subprocess.run(command, stdout=stdout, stderr=subprocess.PIPE, text=True, check=False)
+    assert (grid.parent / "day" / "report.html").exists()
+    assert "Traceback" not in run.stderr
+    return run
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
+def test_files_are_written_although_the_pipe_is_closed(grid):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        assert solve_into(pipe, grid).returncode == 141
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_standard_output_is_an_error(grid):
+    with open("/dev/full", "wb") as full:
+        run = solve_into(full, grid)
+    assert run.returncode == 2
+    assert "standard output: cannot be written" in run.stderr
+
+
+@pytest.mark.parametrize("below", ["", "deeper"])
+@pytest.mark.parametrize(
+    ("command", "cases"), [("solve", 1), ("study", 1), ("bench", 1), ("compare", 2)]
+)
+def test_a_file_as_the_folder_is_refused_before_any_result(cli, grid, command, cases, below):
+    run = cli(command, *[grid] * cases, "--out", grid / below)
+    assert (run.status, run.out) == (2, "")
+    assert f"{grid}: is a file, not a folder" in run.err
+
+
+def test_replacing_a_page_of_another_kind_is_said(cli, grid, tmp_path):
+    study = ("study", grid, "--train", 12, "--samples", 100, "--out", tmp_path / "both")
+    assert "replaced" not in cli(*study).err + cli(*study).err
+    assert "Cost under uncertain wind" in cli("solve", grid, "--out", tmp_path / "both").err
