@@ -138,5 +138,5 @@ def test_bad_arguments_are_named(tmp_path):
     with pytest.raises(sed.InputError, match="not Case"):
         write_report(two_buses(), tmp_path)
     (tmp_path / "file").touch()
-    with pytest.raises(sed.InputError, match="cannot be written"):
+    with pytest.raises(sed.InputError, match="is a file, not a folder"):
         write_report(sed.solve(two_buses()), tmp_path / "file")

@@ -161,7 +161,7 @@ def _options(cases: Cases) -> dict[str, Case]:
 
 
 def _one_each(customize: Customizers, cases: int) -> list[Customize | None]:
-    if not isinstance(customize, list | tuple):
+    if not isinstance(customize, Sequence) or isinstance(customize, str):
         return [customize] * cases
     if len(customize) != cases:
         raise InputError(f"customize is one function, or a list of one for each of {cases} cases")
