@@ -44,6 +44,12 @@ class Days:
 def hourly_means(records: Records) -> list[Hourly]:
     """Average each series over repeated times, and then over clock hours."""
     times, time_of_row = _groups(records.local_s)
+    if len(times) < 2:
+        site = records.series[0].site
+        raise records.table.error(
+            f"{f'the site {site!r}' if site else 'it'} has just one time; "
+            "the records must cover whole days"
+        )
     hours, hour_of_time = _groups(times // SECONDS_PER_HOUR)
     share = _step_lengths_s(times, records.table) / SECONDS_PER_HOUR
     in_order = np.array_equal(times, records.local_s)
@@ -74,8 +80,6 @@ def _groups(keys: Integers) -> tuple[Integers, Integers]:
 def _step_lengths_s(times: Integers, table: Table) -> Floats:
     """The usual step around each time, since a logger's step may change over the years."""
     steps = np.diff(times).astype(float)
-    if not len(steps):
-        raise table.error("a site has just one time; the records must cover whole days")
     if np.mean(steps <= 1.05 * SECONDS_PER_HOUR) < 0.25:
         raise table.error(
             f"its rows are {np.median(steps) / SECONDS_PER_HOUR:.3g} hours apart, "

@@ -239,3 +239,10 @@ def test_reading_leaves_the_users_frame_alone():
     before = table.copy()
     read_wind(table, shear=0.14)
     pd.testing.assert_frame_equal(table, before)
+
+
+def test_a_mistyped_site_is_named():
+    table = pd.concat([frame(site="north", speed=SPEED), frame(site="south", speed=SPEED + 1)])
+    table.iloc[5, 1] = "nroth"
+    with pytest.raises(InputError, match="'nroth' has just one time"):
+        read_wind(table)
