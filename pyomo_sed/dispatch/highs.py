@@ -45,7 +45,21 @@ ROUTES: dict[str, dict[str, Any]] = {
 # In $/MWh. HiPO stops on a relative measure, and HiGHS then holds it to this absolute one.
 _DUAL_TOLERANCE = 1e-5
 _ROW_WISE, _TRIANGULAR, _MINIMISE = 2, 1, 1
+_KEPT_ENTRIES = 30_000
 _banner_lock = threading.Lock()
+
+
+class _Kept(threading.local):
+    """A thread's instance for small problems, where making one takes a tenth of the call.
+
+    HiGHS's clock and options carry over, so it serves one route, which has no time limit or basis.
+    """
+
+    def __init__(self) -> None:
+        self.highs = highspy._core._Highs()
+
+
+_kept = _Kept()
 
 
 class NotOptimalError(Exception):
@@ -63,13 +77,14 @@ def run(problem: Problem, route: str) -> Solution:
             _print_banner_to_nowhere()
         # Next to a huge penalty, the last digits of an ordinary price are only rounding.
         tolerance = max(_DUAL_TOLERANCE, 1e-10 * abs(problem.linear).max())
-        return _run(problem, ROUTES[route] | {"dual_feasibility_tolerance": tolerance})
-    return _run(problem, ROUTES[route])
+        options = ROUTES[route] | {"dual_feasibility_tolerance": tolerance}
+        if route == "hipo-normal" and problem.matrix.nnz <= _KEPT_ENTRIES:
+            return _run(problem, options, _kept.highs)
+        return _run(problem, options, highspy._core._Highs())
+    return _run(problem, ROUTES[route], highspy._core._Highs())
 
 
-def _run(problem: Problem, options: dict[str, Any]) -> Solution:
-    # A new instance each time, because HiGHS's clock and basis carry over between solves.
-    highs = highspy._core._Highs()
+def _run(problem: Problem, options: dict[str, Any], highs: Any) -> Solution:
     for name, value in ({"output_flag": False, "threads": 1} | options).items():
         highs.setOptionValue(name, value)
     if _pass_model(highs, problem) == highspy.HighsStatus.kError:
@@ -119,7 +134,7 @@ def _print_banner_to_nowhere() -> None:
         row_upper=two,
     )
     with _standard_output_closed(), contextlib.suppress(NotOptimalError):
-        _run(tiny, ROUTES["hipo"])
+        _run(tiny, ROUTES["hipo"], highspy._core._Highs())
 
 
 @contextlib.contextmanager

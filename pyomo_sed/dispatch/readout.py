@@ -142,6 +142,8 @@ def cycling(dispatch: Dispatch) -> Ints:
 
 
 def warn_of_cycling(dispatch: Dispatch) -> None:
+    if not dispatch.case.storage:
+        return
     places = cycling(dispatch)
     for unit in np.unique(places[:, 1]):
         periods = ", ".join(map(str, places[places[:, 1] == unit, 0]))
@@ -152,7 +154,8 @@ def warn_of_cycling(dispatch: Dispatch) -> None:
 
 
 def _picked(values: Floats, places: Ints) -> Floats:
-    return np.append(values, 0.0)[places]
+    """The values at those places, and 0 where a place is −1."""
+    return np.where(places < 0, 0.0, values[places]) if len(values) else np.zeros(places.shape)
 
 
 def _ids(parts: Iterable[Any]) -> tuple[str, ...]:

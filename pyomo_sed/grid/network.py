@@ -66,8 +66,9 @@ class Network:
     def power_flow(self, injection_mw: Floats) -> Floats:
         """Periods × states for periods × buses. The states are the flows, then the angles."""
         periods, count = len(injection_mw), len(self.branches)
-        shift = np.broadcast_to(self.shift, (periods, count))
-        solved = self._solve(np.hstack([shift, injection_mw[:, self._others]]))
+        right_sides = np.empty((periods, count + len(self._others)))
+        right_sides[:, :count], right_sides[:, count:] = self.shift, injection_mw[:, self._others]
+        solved = self._solve(right_sides)
         states = np.zeros((periods, count + len(self.bus_index)))
         states[:, :count] = solved[:, :count]
         states[:, count + self._others] = solved[:, count:]

@@ -1,5 +1,7 @@
 """The fast path against the complete model, a second solver and finite differences."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -114,6 +116,14 @@ def test_a_result_does_not_depend_on_the_days_before_it(stressed):
     second = [backwards.solve(day) for day in days[::-1]][::-1]
     assert [day.to_dict() for day in first] == [day.to_dict() for day in second]
     assert not any(sed.check_dispatch(stressed, day) for day in first)
+
+
+def test_threads_that_share_a_dispatcher_get_the_results_of_one():
+    case = sed.load_case("ieee118")
+    dispatcher, days = sed.Dispatcher(case), [gusty_mw(case, seed) for seed in range(12)]
+    alone = [dispatcher.solve(day).to_dict() for day in days]
+    with ThreadPoolExecutor(3) as pool:
+        assert [day.to_dict() for day in pool.map(dispatcher.solve, days)] == alone
 
 
 def test_security_of_the_bundled_grid_equals_every_outage_written_out():

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyomo_sed.dispatch.fast.lines import LINE_ROW, LineRows
 from pyomo_sed.dispatch.fast.structure import Structure
+from pyomo_sed.dispatch.program import Flags
 from pyomo_sed.grid.network import Floats
 
 
@@ -30,6 +31,9 @@ class Day:
         self.flows_mw = np.zeros((structure.periods, 0))
         self.penalty = np.zeros(structure.periods)
         self.stretched = np.zeros(structure.periods, bool)
+
+    def between_bounds(self) -> Flags:
+        return (self.x > self.lower + 1e-4) & (self.x < self.upper - 1e-4)
 
 
 class StuckError(Exception):

@@ -49,6 +49,9 @@ class Lines:
         self._period, self._bus = np.divmod(entries.row.astype(np.intp), buses)
         self._column, self._value = entries.col.astype(np.intp), entries.data
         self._branches = len(network.branches)
+        self._limits_mw = np.array([network.flow_max_mw, network.flow_min_mw])
+        span_mw = network.flow_max_mw - network.flow_min_mw
+        self._span_mw = np.where(np.isfinite(span_mw), np.maximum(span_mw, 1e-3), 100.0)
         self._made = self._nothing_made = np.full(self._branches, -1), np.zeros((0, buses))
 
     def stays_in_period(self, column_period: Ints) -> bool:
@@ -94,19 +97,16 @@ class Lines:
 
         `margin` is such a share too.
         """
-        low, high = self.network.flow_min_mw, self.network.flow_max_mw
-        span = np.where(np.isfinite(high - low), np.maximum(high - low, 1e-3), 100.0)
-        found, shares = [], []
-        for side, limit in ((1, high), (-1, low)):
-            excess = side * (flows_mw - limit) / span
-            period, branch = np.nonzero(excess > -margin)
-            found.append(_line_rows(period, branch, -1, side, 0.0, limit[branch]))
-            shares.append(excess[period, branch])
-        if len(self._outages.lost):
-            rows, excess = self._reached_after_outages(flows_mw, margin)
-            found.append(rows)
-            shares.append(excess)
-        return np.concatenate(found), np.concatenate(shares)
+        (high, low), room_mw = self._limits_mw, margin * self._span_mw
+        near = np.array([flows_mw > high - room_mw, flows_mw < low + room_mw])
+        is_low, period, branch = np.unravel_index(np.flatnonzero(near), near.shape)
+        side, limit_mw = 1 - 2 * is_low, self._limits_mw[is_low, branch]
+        rows = _line_rows(period, branch, -1, side, 0.0, limit_mw)
+        shares = side * (flows_mw[period, branch] - limit_mw) / self._span_mw[branch]
+        if not len(self._outages.lost):
+            return rows, shares
+        more, excess = self._reached_after_outages(flows_mw, margin)
+        return np.concatenate([rows, more], dtype=LINE_ROW), np.concatenate([shares, excess])
 
     def _reached_after_outages(self, flows_mw: Floats, margin: float) -> tuple[LineRows, Floats]:
         rating_mw, peak_mw = self._outages.rating_mw, abs(flows_mw).max(axis=0)

@@ -87,8 +87,9 @@ class Screener:
                 program.linear, free, sides, np.zeros(0, LINE_ROW), _FIRST_PENALTY * penalty
             )
         for day in (typical, *extremes):
-            free |= (day.x > day.lower + 1e-4) & (day.x < day.upper - 1e-4)
+            free |= day.between_bounds()
             sides |= [day.duals > least, day.duals < -least]
+        sides |= self._widener.ramps_at_risk(free & ~typical.between_bounds())
         line_rows = typical.line_rows[abs(typical.line_rows["dual"]) > least]
         duals = typical.duals.copy()
         np.maximum.at(penalty, structure.first_period, abs(duals))

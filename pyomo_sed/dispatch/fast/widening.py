@@ -23,6 +23,8 @@ _ROW_MARGIN = 0.08
 _LINE_MARGIN = 0.03
 # Relieving the worst lines relieves many others, so a period takes only so many at a time.
 _NEW_LINES = 20
+# Rows a period.
+_RAMPS_AT_RISK = 3
 
 
 class Widener:
@@ -46,9 +48,25 @@ class Widener:
         if self._lines is None:
             return day.line_rows
         rows, shares = self._lines.reached(day.flows_mw, _LINE_MARGIN)
-        keys, known = self._keys(rows), np.sort(np.append(self._keys(day.line_rows), -1))
-        new = np.flatnonzero(known[np.searchsorted(known, keys, "right") - 1] != keys)
-        return rows[new[np.argsort(-shares[new], kind="stable")]]
+        if len(rows) and len(day.line_rows):
+            keys, known = self._keys(rows), np.sort(self._keys(day.line_rows))
+            new = known[known.searchsorted(keys, "right") - 1] != keys
+            rows, shares = rows[new], shares[new]
+        return rows[(-shares).argsort(kind="stable")]
+
+    def ramps_at_risk(self, columns: Flags) -> Flags:
+        """The rows between periods that these columns would cross on a small change of price.
+
+        If they are many, none is returned: they would cost more than the round that they save.
+        """
+        structure = self._structure
+        row, column = structure.rigid_entries
+        crossing = structure.row_range[row] * self._program.curvature[column]
+        jumps = columns[column] & (crossing < _LOOSE_MARGIN * structure.price_scale)
+        rows = np.bincount(row[jumps], minlength=len(structure.required)) > 0
+        rows[structure.neighbours[:, rows]] = True
+        rows &= structure.first_period < structure.last_period
+        return rows if rows.sum() <= _RAMPS_AT_RISK * structure.periods else np.zeros_like(rows)
 
     def widen(self, day: Day, periods: Flags, excess: Floats, lines: LineRows) -> None:
         gain = self.gain(day)
