@@ -89,6 +89,11 @@ class Screener:
         for day in (typical, *extremes):
             free |= day.between_bounds()
             sides |= [day.duals > least, day.duals < -least]
+        for day in extremes:
+            # One farm can congest its lines while the others' wind, and so the price, is typical.
+            costs = program.linear - self._earnings(0 * day.duals, day.line_rows)
+            x, _ = self._merit_order.clear(costs, typical.lower, typical.upper)
+            free |= (x > typical.lower) & (x < typical.upper)
         sides |= self._widener.ramps_at_risk(free & ~typical.between_bounds())
         line_rows = typical.line_rows[abs(typical.line_rows["dual"]) > least]
         duals = typical.duals.copy()

@@ -24,7 +24,7 @@ _LINE_MARGIN = 0.03
 # Relieving the worst lines relieves many others, so a period takes only so many at a time.
 _NEW_LINES = 20
 # Rows a period.
-_RAMPS_AT_RISK = 3
+_RAMPS_AT_RISK = 6
 
 
 class Widener:
