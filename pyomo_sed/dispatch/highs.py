@@ -45,6 +45,7 @@ ROUTES: dict[str, dict[str, Any]] = {
 # In $/MWh. HiPO stops on a relative measure, and HiGHS then holds it to this absolute one.
 _DUAL_TOLERANCE = 1e-5
 _ROW_WISE, _TRIANGULAR, _MINIMISE = 2, 1, 1
+# A kept instance holds on to its last problem, so large ones get their own.
 _KEPT_ENTRIES = 30_000
 _banner_lock = threading.Lock()
 
@@ -78,13 +79,13 @@ def run(problem: Problem, route: str) -> Solution:
         # Next to a huge penalty, the last digits of an ordinary price are only rounding.
         tolerance = max(_DUAL_TOLERANCE, 1e-10 * abs(problem.linear).max())
         options = ROUTES[route] | {"dual_feasibility_tolerance": tolerance}
-        if route == "hipo-normal" and problem.matrix.nnz <= _KEPT_ENTRIES:
-            return _run(problem, options, _kept.highs)
-        return _run(problem, options, highspy._core._Highs())
-    return _run(problem, ROUTES[route], highspy._core._Highs())
+        reuse = route == "hipo-normal" and problem.matrix.nnz <= _KEPT_ENTRIES
+        return _run(problem, options, reuse=reuse)
+    return _run(problem, ROUTES[route])
 
 
-def _run(problem: Problem, options: dict[str, Any], highs: Any) -> Solution:
+def _run(problem: Problem, options: dict[str, Any], *, reuse: bool = False) -> Solution:
+    highs = _kept.highs if reuse else highspy._core._Highs()
     for name, value in ({"output_flag": False, "threads": 1} | options).items():
         highs.setOptionValue(name, value)
     if _pass_model(highs, problem) == highspy.HighsStatus.kError:
@@ -134,7 +135,7 @@ def _print_banner_to_nowhere() -> None:
         row_upper=two,
     )
     with _standard_output_closed(), contextlib.suppress(NotOptimalError):
-        _run(tiny, ROUTES["hipo"], highspy._core._Highs())
+        _run(tiny, ROUTES["hipo"])
 
 
 @contextlib.contextmanager

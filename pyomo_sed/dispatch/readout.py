@@ -135,6 +135,8 @@ class Readout:
 
 def cycling(dispatch: Dispatch) -> Ints:
     """The (period, unit) pairs in which storage charges and discharges at once."""
+    if not dispatch.case.storage:
+        return np.zeros((0, 2), np.intp)
     both_mw = np.minimum(
         table_values(dispatch, "charge_mw"), table_values(dispatch, "discharge_mw")
     )
@@ -142,8 +144,6 @@ def cycling(dispatch: Dispatch) -> Ints:
 
 
 def warn_of_cycling(dispatch: Dispatch) -> None:
-    if not dispatch.case.storage:
-        return
     places = cycling(dispatch)
     for unit in np.unique(places[:, 1]):
         periods = ", ".join(map(str, places[places[:, 1] == unit, 0]))

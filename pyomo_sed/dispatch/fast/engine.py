@@ -54,7 +54,7 @@ class Engine:
             return self._readout.dispatch(cost, answer, grid, gradient)
 
         dispatch = read(day)
-        if self.case.storage and len(cycling(dispatch)):
+        if len(cycling(dispatch)):
             with contextlib.suppress(StuckError, SolverError):
                 return read(self._without_needless_cycling(day))
         return dispatch

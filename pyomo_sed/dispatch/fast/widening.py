@@ -23,7 +23,7 @@ _ROW_MARGIN = 0.08
 _LINE_MARGIN = 0.03
 # Relieving the worst lines relieves many others, so a period takes only so many at a time.
 _NEW_LINES = 20
-# Rows a period.
+# The most ramp rows a period that are worth adding before any is violated.
 _RAMPS_AT_RISK = 6
 
 
