@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING, Any
 from pyomo_sed.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from pyomo_sed.decisions.comparing.compare import compare
+    from pyomo_sed.decisions.comparing.result import Comparison
     from pyomo_sed.dispatch.checking.check import check_dispatch
     from pyomo_sed.dispatch.dispatcher import Dispatcher
     from pyomo_sed.dispatch.model.build import build_model
     from pyomo_sed.dispatch.result import Dispatch
     from pyomo_sed.dispatch.solve import solve, solve_model
     from pyomo_sed.errors import InfeasibleError, InputError, SedError, SedWarning, SolverError
-    from pyomo_sed.grid.case_file import load_case, save_case
+    from pyomo_sed.formats.json_case import save_case
+    from pyomo_sed.formats.table import load_case
     from pyomo_sed.grid.schema import Case
     from pyomo_sed.report.write import write_report
-    from pyomo_sed.study.comparing.compare import compare
-    from pyomo_sed.study.comparing.result import Comparison
     from pyomo_sed.study.result import Study
     from pyomo_sed.study.run import run_study
     from pyomo_sed.study.store import load_study
@@ -67,14 +68,22 @@ _MODULES = {
     "dispatch.result": ["Dispatch"],
     "dispatch.solve": ["solve", "solve_model"],
     "errors": ["InfeasibleError", "InputError", "SedError", "SedWarning", "SolverError"],
-    "grid.case_file": ["load_case", "save_case"],
+    "formats.json_case": ["save_case"],
+    "formats.table": ["load_case"],
     "grid.schema": ["Case"],
     "report.write": ["write_report"],
-    "study.comparing.compare": ["compare"],
-    "study.comparing.result": ["Comparison"],
+    "decisions.comparing.compare": ["compare"],
+    "decisions.comparing.result": ["Comparison"],
     "study.result": ["Study"],
     "study.run": ["run_study"],
     "study.store": ["load_study"],
+    "records.read": ["Records", "read_records"],
+    "scenarios.model": ["ScenarioModel"],
+    "scenarios.scenarios": ["Scenarios"],
+    "decisions.committing.commit": ["commit"],
+    "decisions.backtesting.backtest": ["backtest"],
+    "formats.pypsa.reading": ["from_pypsa"],
+    "formats.pandapower.reading": ["from_pandapower"],
     "wind.history": ["WindHistory"],
     "wind.model": ["WindModel"],
     "wind.power_curve": ["PowerCurve"],

@@ -4,8 +4,9 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from pyomo_sed.grid.case_file import load_case, save_case
-from pyomo_sed.grid.load_shapes import LOAD_SHAPES
+from pyomo_sed.formats.json_case import save_case
+from pyomo_sed.formats.load_shapes import LOAD_SHAPES
+from pyomo_sed.formats.table import load_case
 from pyomo_sed.grid.schema import Case
 
 PROFILE = "winter_weekday"

@@ -1,6 +1,7 @@
 """The `pyomo-sed` command: its subcommands, and how errors and warnings reach the user."""
 
 import gc
+import importlib.util
 import io
 import os
 import sys
@@ -31,6 +32,9 @@ for command in (
     bench.bench,
 ):
     app.command()(command)
+for name in ("commit", "backtest", "records", "scenarios"):
+    if importlib.util.find_spec(f"pyomo_sed.cli.{name}"):
+        app.command()(getattr(importlib.import_module(f"pyomo_sed.cli.{name}"), name))
 
 
 def _show_version(wanted: bool) -> None:

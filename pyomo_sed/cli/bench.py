@@ -32,7 +32,7 @@ def bench(
 ) -> None:
     """Time the installed solvers and HiGHS's methods on some cases."""
     from pyomo_sed.dispatch.solvers import bench as benching
-    from pyomo_sed.grid.case_file import load_case
+    from pyomo_sed.formats.table import load_case
 
     out = out and as_folder(out)
     loaded = [load_case(case) for case in cases or ["ieee118"]]

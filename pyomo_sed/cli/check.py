@@ -29,7 +29,7 @@ def check(
     The check shares no code with the model. It recomputes flows, limits and cost, and exits with
     status 2 if it finds a violation.
     """
-    from pyomo_sed.grid.case_file import load_case
+    from pyomo_sed.formats.table import load_case
     from pyomo_sed.grid.messages import counted
 
     grid = load_case(case)

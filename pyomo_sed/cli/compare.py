@@ -8,7 +8,7 @@ from pyomo_sed.cli.output import note, say, say_json, say_table
 from pyomo_sed.cli.study_options import Request, with_study_options
 
 if TYPE_CHECKING:
-    from pyomo_sed.study.comparing.result import Comparison, Saving
+    from pyomo_sed.decisions.comparing.result import Comparison, Saving
 
 CasesArgument = Annotated[
     list[str],
@@ -22,11 +22,11 @@ def compare(request: Request, cases: CasesArgument) -> None:
 
     --train, --validate and --max-solves count days, each of which is solved on every case.
     """
-    from pyomo_sed.grid.case_file import load_case
+    from pyomo_sed.formats.table import load_case
 
     grids, model = [load_case(case) for case in cases], request.wind.model()
 
-    from pyomo_sed.study.comparing.compare import conduct_comparison, unique_names
+    from pyomo_sed.decisions.comparing.compare import conduct_comparison, unique_names
 
     # A case edited from a copy keeps its name, and then its file tells it apart.
     names = [grid.name for grid in grids]

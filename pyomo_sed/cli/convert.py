@@ -55,8 +55,8 @@ def convert(
     Any of --profile, --ramp and --farm turns a single period into a day. Without options the
     problem stays as it is.
     """
-    from pyomo_sed.grid.case_file import save_case
-    from pyomo_sed.grid.converting import convert_case
+    from pyomo_sed.formats.converting import convert_case
+    from pyomo_sed.formats.json_case import save_case
 
     kind = target.suffix.lower()
     if kind not in (".json", ".lp", ".mps"):

@@ -8,7 +8,7 @@ from pyomo_sed.cli.study_options import Request, with_study_options
 @with_study_options
 def study(request: Request, case: CaseArgument = "ieee118") -> None:
     """Find what a day will cost under uncertain wind, how bad it can get, and how sure that is."""
-    from pyomo_sed.grid.case_file import load_case
+    from pyomo_sed.formats.table import load_case
 
     grid, model, records = load_case(case), request.wind.model(), request.all_years()
 

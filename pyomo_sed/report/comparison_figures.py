@@ -11,7 +11,7 @@ from pyomo_sed.report.wording import percent, span
 from pyomo_sed.study.statistics import SOLVER_PRECISION
 
 if TYPE_CHECKING:
-    from pyomo_sed.study.comparing.result import Comparison
+    from pyomo_sed.decisions.comparing.result import Comparison
 
 
 def saving_distribution(comparison: "Comparison", ax: Axes | None = None) -> Axes:

@@ -3,11 +3,11 @@
 import dataclasses
 from pathlib import Path
 
+from pyomo_sed.decisions.comparing.result import Comparison, Option
 from pyomo_sed.files import PathLike
 from pyomo_sed.report import comparison_figures
 from pyomo_sed.report.page import write_page
 from pyomo_sed.spreadsheet import Cell, write_csv
-from pyomo_sed.study.comparing.result import Comparison, Option
 
 _SAVING_FIGURES = ("mean", "std", "q025", "q500", "q975", "chance_of_gain", "chance_of_loss")
 

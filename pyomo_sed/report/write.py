@@ -9,7 +9,7 @@ from pyomo_sed.files import PathLike, as_folder
 from pyomo_sed.report.dispatch_page import write_dispatch
 
 if TYPE_CHECKING:
-    from pyomo_sed.study.comparing.result import Comparison
+    from pyomo_sed.decisions.comparing.result import Comparison
     from pyomo_sed.study.result import Study
 
 
@@ -22,9 +22,9 @@ def write_report(result: "Dispatch | Study | Comparison", folder: PathLike) -> P
     if isinstance(result, Dispatch):
         return write_dispatch(result, folder)
     # These load GPy, which takes seconds that a dispatch can do without.
+    from pyomo_sed.decisions.comparing.result import Comparison
     from pyomo_sed.report.comparison_page import write_comparison
     from pyomo_sed.report.study_page import write_study
-    from pyomo_sed.study.comparing.result import Comparison
     from pyomo_sed.study.result import Study
 
     if isinstance(result, Study):

@@ -17,7 +17,7 @@ import pydantic
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike, as_folder, atomic_path, read_text, write_atomically
-from pyomo_sed.grid.case_file import case_from_data, parse_json, require_version
+from pyomo_sed.formats.json_case import case_from_data, parse_json, require_version
 from pyomo_sed.study.emulators import Emulator
 from pyomo_sed.study.provenance import Inputs
 from pyomo_sed.study.result import FORMAT, VERSION, Checks, Study, Summary

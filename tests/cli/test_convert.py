@@ -2,7 +2,7 @@ import highspy
 import pytest
 
 import pyomo_sed as sed
-from pyomo_sed.grid.load_shapes import LOAD_SHAPES
+from pyomo_sed.formats.load_shapes import LOAD_SHAPES
 from tests.grid.samples import MATPOWER, MATPOWER_COST
 
 

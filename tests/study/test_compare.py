@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import pyomo_sed as sed
-from pyomo_sed.study.comparing.compare import unique_names
-from pyomo_sed.study.comparing.design import equal_cells
-from pyomo_sed.study.comparing.savings import chances_cheapest
+from pyomo_sed.decisions.comparing.compare import unique_names
+from pyomo_sed.decisions.comparing.design import equal_cells
+from pyomo_sed.decisions.comparing.savings import chances_cheapest
 from pyomo_sed.wind.bundled import default_history
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.errors.SedWarning")

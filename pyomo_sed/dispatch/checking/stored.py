@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_sed.dispatch.checking.findings import Array
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import read_text
-from pyomo_sed.grid.case_file import parse_json, require_version
+from pyomo_sed.formats.json_case import parse_json, require_version
 from pyomo_sed.grid.messages import counted, quoted, shown
 from pyomo_sed.grid.schema import Case
 

@@ -18,7 +18,7 @@ from pyomo_sed.dispatch.solvers import catalogue, trial
 from pyomo_sed.dispatch.solvers.piecewise import SEGMENTS, with_piecewise_costs
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import write_atomically
-from pyomo_sed.grid.case_file import save_case
+from pyomo_sed.formats.json_case import save_case
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.spreadsheet import write_csv
 

@@ -18,7 +18,7 @@ from pyomo_sed.dispatch.solvers.complete import CompleteRun
 from pyomo_sed.dispatch.wind_input import forecast_mw
 from pyomo_sed.errors import InfeasibleError, SedError
 from pyomo_sed.files import write_atomically
-from pyomo_sed.grid.case_file import load_case
+from pyomo_sed.formats.table import load_case
 
 CASE_FILE, FINDINGS_FILE = "case.json", "findings.json"
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_sed.decisions.comparing.wind import SharedWind
 from pyomo_sed.dispatch.schedules import load_mw
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.comparing.wind import SharedWind
 from pyomo_sed.study.emulators import Emulator
 from pyomo_sed.study.sampling import Days, Indices, evenly
 from pyomo_sed.study.solving.days import SolvedDays

@@ -9,10 +9,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyomo_sed.grid.matpower.columns import CONSTANTS, INDEX_FUNCTIONS
-from pyomo_sed.grid.matpower.expressions import Expression, Indices, Matrix, Workspace
-from pyomo_sed.grid.matpower.literals import is_literal, read_literal
-from pyomo_sed.grid.matpower.statements import CodeError, Statement, count_lines, split_statements
+from pyomo_sed.formats.matpower.columns import CONSTANTS, INDEX_FUNCTIONS
+from pyomo_sed.formats.matpower.expressions import Expression, Indices, Matrix, Workspace
+from pyomo_sed.formats.matpower.literals import is_literal, read_literal
+from pyomo_sed.formats.matpower.statements import (
+    CodeError,
+    Statement,
+    count_lines,
+    split_statements,
+)
 
 USED_FIELDS = ("basemva", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
+from pyomo_sed.decisions.comparing.emulators import FittedSaving, PairedSolves
+from pyomo_sed.decisions.comparing.result import Saving, SavingErrors
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.study import budget
-from pyomo_sed.study.comparing.emulators import FittedSaving, PairedSolves
-from pyomo_sed.study.comparing.result import Saving, SavingErrors
 from pyomo_sed.study.sampling import Days, Indices, evenly
 from pyomo_sed.study.statistics import CostStatistics
 

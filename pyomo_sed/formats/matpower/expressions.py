@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_sed.grid.matpower.statements import CodeError
+from pyomo_sed.formats.matpower.statements import CodeError
 
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyomo_sed as sed
-from pyomo_sed.grid import case_file
+from pyomo_sed.formats import json_case as case_file
 from tests.grid.samples import case_data
 
 SCHEMA = Path(__file__).parents[2] / "docs" / "case.schema.json"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_sed.study.comparing.result import Saving
-from pyomo_sed.study.comparing.savings import SavingEstimate
+from pyomo_sed.decisions.comparing.result import Saving
+from pyomo_sed.decisions.comparing.savings import SavingEstimate
 from pyomo_sed.study.settings import Settings
 
 # As a share of the saving's standard deviation.

@@ -9,15 +9,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from pyomo_sed.decisions.comparing.design import named
+from pyomo_sed.decisions.comparing.result import Comparison
+from pyomo_sed.decisions.comparing.run import Run
+from pyomo_sed.decisions.comparing.store import reopen_same, save_comparison
+from pyomo_sed.decisions.comparing.wind import SharedWind
 from pyomo_sed.dispatch.fast.prepare import Customize
 from pyomo_sed.errors import InputError, warn
 from pyomo_sed.files import PathLike
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.comparing.design import named
-from pyomo_sed.study.comparing.result import Comparison
-from pyomo_sed.study.comparing.run import Run
-from pyomo_sed.study.comparing.store import reopen_same, save_comparison
-from pyomo_sed.study.comparing.wind import SharedWind
 from pyomo_sed.study.provenance import describe_inputs
 from pyomo_sed.study.run import Execution
 from pyomo_sed.study.settings import Settings

@@ -1,50 +1,26 @@
-"""Reading and writing cases: JSON, MATPOWER files and the bundled ones."""
+"""The project's own case format, in JSON."""
 
 import itertools
 import json
 import os
 import re
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import PathLike, read_text, write_atomically
+from pyomo_sed.files import PathLike, write_atomically
 from pyomo_sed.grid.fields import as_word
-from pyomo_sed.grid.messages import explain, shown, suggestion
+from pyomo_sed.grid.messages import explain, shown
 from pyomo_sed.grid.schema import Case
 
-BUNDLED_CASES = ("ieee118",)
 MAX_CASE_BYTES = 256 * 1024**2
 MAX_NESTING = 100
 
 _FORMAT = Case.model_fields["format"].default
 _VERSION = Case.model_fields["version"].default
 _ALL_BUT_BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.)*+"?|[^][{}"]++)++', re.DOTALL)
-
-
-def load_case(source: PathLike) -> Case:
-    """The case in a `.json`, `.m` or `.m.gz` file, or the bundled one of that name."""
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a case is loaded from a path or a bundled name, not {shown(source)}")
-    name = os.fspath(source)
-    if not os.path.isfile(name) and name.lower() in BUNDLED_CASES:
-        bundled = resources.files("pyomo_sed.cases") / f"{name.lower()}.json"
-        return case_from_data(parse_json(bundled.read_text("utf-8"), name), name)
-    if not os.path.exists(name) and not Path(name).suffix:
-        hint = suggestion(name, BUNDLED_CASES) or f" ({', '.join(BUNDLED_CASES)})"
-        raise InputError(f"{name}: there is no such file or bundled case{hint}")
-    if is_matpower(name):
-        from pyomo_sed.grid.matpower.importing import import_matpower
-
-        return import_matpower(name).case
-    if file_kind(name) in (".mat", ".raw", ".xlsx", ".csv"):
-        raise InputError(
-            f"{name}: a case is a .json, .m or .m.gz file; MATPOWER's savecase writes a .m file"
-        )
-    return case_from_data(parse_json(read_text(name, MAX_CASE_BYTES), name), name)
 
 
 def save_case(case: Case, path: PathLike) -> None:
@@ -66,10 +42,6 @@ def save_case(case: Case, path: PathLike) -> None:
 def file_kind(path: PathLike) -> str:
     """A file's extension in lower case, looking through `.gz`."""
     return Path(os.fspath(path).lower().removesuffix(".gz")).suffix
-
-
-def is_matpower(path: PathLike) -> bool:
-    return file_kind(path) == ".m"
 
 
 def json_schema() -> dict[str, Any]:

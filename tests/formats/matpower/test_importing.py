@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyomo_sed as sed
-from pyomo_sed.grid.matpower.importing import import_matpower
+from pyomo_sed.formats.matpower.importing import import_matpower
 from tests.grid.samples import MATPOWER, MATPOWER_COST
 
 NEXT_LINE = MATPOWER.count("\n") + 1

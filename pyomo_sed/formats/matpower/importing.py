@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeVar
 
 from pyomo_sed.errors import InputError, warn
 from pyomo_sed.files import PathLike, read_text
-from pyomo_sed.grid.case_file import MAX_CASE_BYTES
+from pyomo_sed.formats.json_case import MAX_CASE_BYTES
+from pyomo_sed.formats.matpower.columns import CONSTANTS
+from pyomo_sed.formats.matpower.rows import Row, cost_of, rows_of
+from pyomo_sed.formats.matpower.script import CaseData, read_case_data
+from pyomo_sed.formats.matpower.statements import CodeError
 from pyomo_sed.grid.components import Branch, Bus, DcLine, Generator, Load
-from pyomo_sed.grid.matpower.columns import CONSTANTS
-from pyomo_sed.grid.matpower.rows import Row, cost_of, rows_of
-from pyomo_sed.grid.matpower.script import CaseData, read_case_data
-from pyomo_sed.grid.matpower.statements import CodeError
 from pyomo_sed.grid.messages import counted, quoted, shown
 from pyomo_sed.grid.schema import Case
 

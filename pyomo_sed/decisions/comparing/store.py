@@ -9,11 +9,11 @@ import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
+from pyomo_sed.decisions.comparing.result import FORMAT, VERSION, Comparison, ComparisonSummary
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import read_text, write_atomically
-from pyomo_sed.grid.case_file import parse_json, require_version
+from pyomo_sed.formats.json_case import parse_json, require_version
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.comparing.result import FORMAT, VERSION, Comparison, ComparisonSummary
 from pyomo_sed.study.provenance import Inputs
 from pyomo_sed.study.store import COSTS_FILE, SUMMARY_FILE
 

@@ -5,13 +5,13 @@ import os
 from collections.abc import Sequence
 
 from pyomo_sed.errors import InputError, warn
-from pyomo_sed.grid.case_file import is_matpower, load_case
+from pyomo_sed.formats.load_shapes import DEFAULT_LOAD_SHAPE, LOAD_SHAPES
+from pyomo_sed.formats.matpower.importing import SHUNT_PREFIX, import_matpower
+from pyomo_sed.formats.profile_file import LoadProfile, read_profile
+from pyomo_sed.formats.table import is_matpower, load_case
 from pyomo_sed.grid.consistency import absent
 from pyomo_sed.grid.fields import as_word
-from pyomo_sed.grid.load_shapes import DEFAULT_LOAD_SHAPE, LOAD_SHAPES
-from pyomo_sed.grid.matpower.importing import SHUNT_PREFIX, import_matpower
 from pyomo_sed.grid.messages import counted, quoted, suggestion
-from pyomo_sed.grid.profile_file import LoadProfile, read_profile
 from pyomo_sed.grid.schema import Case, Generator, WindFarm
 
 _DEFAULT_RAMP_SHARE = 0.2

@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyomo_sed as sed
-from pyomo_sed.grid.load_shapes import LOAD_SHAPES
-from pyomo_sed.grid.profile_file import read_profile
+from pyomo_sed.formats.load_shapes import LOAD_SHAPES
+from pyomo_sed.formats.profile_file import read_profile
 
 DAY = LOAD_SHAPES["winter_weekday"]
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_sed.decisions.comparing.emulators import Emulators, PairedSolves
 from pyomo_sed.dispatch.schedules import load_mw
 from pyomo_sed.errors import SedError
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.comparing.emulators import Emulators, PairedSolves
 from pyomo_sed.study.design import Design, peak_net_load_mw
 from pyomo_sed.study.sampling import Days, Indices
 from pyomo_sed.study.solving.solver import DaySolver

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pyomo_sed.decisions.comparing.cautions import saving_cautions
+from pyomo_sed.decisions.comparing.design import PairedSolver
+from pyomo_sed.decisions.comparing.emulators import Emulators, PairedSolves
+from pyomo_sed.decisions.comparing.result import ComparisonSummary, Option, Saving
+from pyomo_sed.decisions.comparing.savings import SavingEstimate, chances_cheapest
+from pyomo_sed.decisions.comparing.wind import SharedWind
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.comparing.cautions import saving_cautions
-from pyomo_sed.study.comparing.design import PairedSolver
-from pyomo_sed.study.comparing.emulators import Emulators, PairedSolves
-from pyomo_sed.study.comparing.result import ComparisonSummary, Option, Saving
-from pyomo_sed.study.comparing.savings import SavingEstimate, chances_cheapest
-from pyomo_sed.study.comparing.wind import SharedWind
 from pyomo_sed.study.emulators import Emulator
 from pyomo_sed.study.provenance import Inputs
 from pyomo_sed.study.sampling import Days

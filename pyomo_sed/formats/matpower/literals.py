@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
-from pyomo_sed.grid.matpower.expressions import Expression, Matrix, Workspace
-from pyomo_sed.grid.matpower.statements import CONTINUATION, CodeError
+from pyomo_sed.formats.matpower.expressions import Expression, Matrix, Workspace
+from pyomo_sed.formats.matpower.statements import CONTINUATION, CodeError
 
 # What Python's float() would take, or splitting would hide, but MATLAB reads otherwise.
 _NOT_PLAIN = re.compile(r"[^-+.,0-9eEInf\s]|,\s*,")

@@ -1,0 +1,1 @@
+"""Choosing between options, committing units, and back-testing policies."""

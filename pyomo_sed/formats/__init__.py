@@ -1,0 +1,1 @@
+"""Cases in files: one table from a file's kind to its reader."""

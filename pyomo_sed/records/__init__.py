@@ -1,0 +1,1 @@
+"""Any table over time: encodings, layouts, clocks, gaps and units."""

@@ -1,0 +1,1 @@
+"""Scenarios of uncertain series, and the sources that draw them."""
