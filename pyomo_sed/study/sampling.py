@@ -30,6 +30,10 @@ class Days:
     wind_mw: Floats  # days × periods × farms
     coefficients: Floats  # days × KLE modes
 
+    @property
+    def values_mw(self) -> Floats:
+        return self.wind_mw
+
     @classmethod
     def of(cls, wind: WindSamples, case: Case) -> Self:
         capacity_mw = np.array([farm.capacity_mw for farm in case.wind_farms])

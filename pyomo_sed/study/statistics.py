@@ -9,11 +9,13 @@ from pyomo_sed.grid.network import Floats
 
 # The solver proves costs to this relative precision, so a smaller spread is no spread.
 SOLVER_PRECISION = 1e-6
+_LEVELS = (0.025, 0.5, 0.975)
+_TAIL = 0.05
 
 
 @dataclass(frozen=True)
 class CostStatistics:
-    """In $ over the case's horizon. `cvar95` is the mean cost of the dearest 5% of days."""
+    """In $ over the case's horizon. `cvar95` is the mean cost of the costliest 5% of scenarios."""
 
     mean: float
     std: float
@@ -23,18 +25,35 @@ class CostStatistics:
     cvar95: float
 
     @classmethod
-    def of(cls, costs: Floats) -> Self:
+    def of(cls, costs: Floats, weights: Floats | None = None) -> Self:
+        """`weights` are relative. Equal ones give the figures of an ordinary sample."""
+        if weights is not None and np.ptp(weights) > 0:
+            return cls._weighted(costs[weights > 0], weights[weights > 0] / weights.sum())
         ordered = np.sort(costs)
-        positions = np.array([0.025, 0.5, 0.975]) * (len(ordered) - 1)
+        positions = np.array(_LEVELS) * (len(ordered) - 1)
         below = positions.astype(int)
         above = np.minimum(below + 1, len(ordered) - 1)
         quantiles = ordered[below] + (positions - below) * (ordered[above] - ordered[below])
-        # The day on the edge of the dearest 5% counts in part.
+        # The scenario on the edge of the costliest 5% counts in part.
         tail = len(ordered) / 20
         edge = ordered[-int(tail) - 1]
         cvar = edge + np.sum(ordered[len(ordered) - int(tail) :] - edge) / tail
         std = ordered.std(ddof=1) if len(ordered) > 1 else 0.0
         return cls(*map(float, (ordered.mean(), std, *quantiles, cvar)))
+
+    @classmethod
+    def _weighted(cls, costs: Floats, weights: Floats) -> Self:
+        """Each scenario is an atom of probability, so a quantile is one of the costs."""
+        order = np.argsort(costs, kind="stable")
+        ordered, weights = costs[order], weights[order]
+        reached = np.searchsorted(np.cumsum(weights), np.array([*_LEVELS, 1 - _TAIL]) - 1e-12)
+        *quantiles, edge = ordered[np.minimum(reached, len(ordered) - 1)]
+        cvar = edge + weights @ np.maximum(ordered - edge, 0) / _TAIL
+        mean = weights @ ordered
+        # Bessel's correction for the effective number of scenarios, as with equal weights.
+        freedom = 1 - weights @ weights
+        std = np.sqrt(weights @ (ordered - mean) ** 2 / freedom) if freedom > 1e-12 else 0.0
+        return cls(*map(float, (mean, std, *quantiles, cvar)))
 
     @property
     def varies(self) -> bool:

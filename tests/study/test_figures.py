@@ -75,3 +75,11 @@ def test_weights_undo_a_design_that_favours_the_tail():
     assert weights.sum() == pytest.approx(1)
     assert weights @ wind[solved, 0, 0] ** 3 == pytest.approx(1 / 4, abs=0.01)
     assert np.mean(wind[solved, 0, 0] ** 3) < 0.2
+
+
+def test_weighted_statistics_by_hand():
+    found = CostStatistics.of(np.array([30.0, 10, 100, 20, 999]), np.array([37.0, 20, 3, 40, 0]))
+    assert found.mean == pytest.approx(11.1 + 2 + 3 + 8)
+    assert (found.q025, found.q500, found.q975) == (10, 20, 100)
+    assert found.cvar95 == pytest.approx((3 * 100 + 2 * 30) / 5)
+    assert found.std**2 == pytest.approx(np.cov([30, 10, 100, 20], aweights=[37, 20, 3, 40]))
