@@ -1,12 +1,10 @@
 """The rules that tie a case's parts together: distinct ids, references, one value a period."""
 
 from collections.abc import Collection, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pyomo_sed.grid.contents import CaseContents
 from pyomo_sed.grid.messages import counted, place_of, quoted, suggestion
-
-if TYPE_CHECKING:
-    from pyomo_sed.grid.schema import Case
 
 # Each list of components, and the keys by which its members name a bus.
 COMPONENT_LISTS = {
@@ -15,33 +13,41 @@ COMPONENT_LISTS = {
     "branches": ("from_bus", "to_bus"),
     "generators": ("bus",),
     "wind_farms": ("bus",),
+    "renewables": ("bus",),
     "storage": ("bus",),
     "dc_lines": ("from_bus", "to_bus"),
     "reserves": (),
 }
 _KEYS_BY_PERIOD = {
-    "generators": "online",
-    "wind_farms": "forecast_mw",
-    "reserves": "requirement_mw",
+    "generators": ("online", "p_min_mw", "p_max_mw", "cost: linear"),
+    "wind_farms": ("forecast_mw",),
+    "renewables": ("forecast_mw", "min_mw"),
+    "storage": ("inflow_mw",),
+    "dc_lines": ("cost: linear",),
+    "reserves": ("requirement_mw",),
 }
 
 
-def require_consistent(case: "Case") -> None:
+def require_consistent(case: CaseContents) -> None:
     """Raise `ValueError` for the first rule that the case breaks."""
     for faults in (_repeated_ids, _dangling_references, _bad_reserves, _wrong_lengths):
         for fault in faults(case):
             raise ValueError(fault)
 
 
-def _repeated_ids(case: "Case") -> Iterator[str]:
+def _repeated_ids(case: CaseContents) -> Iterator[str]:
     for key in COMPONENT_LISTS:
         first: dict[str, int] = {}
         for index, part in enumerate(getattr(case, key)):
             if first.setdefault(part.id, index) != index:
                 yield f"{place_of(key, index, part.id)}: {key}[{first[part.id]}] has the same id"
+    farms = _ids(case.wind_farms)
+    for index, plant in enumerate(case.renewables):
+        if plant.id in farms:
+            yield f"{place_of('renewables', index, plant.id)}: a wind farm has the same id"
 
 
-def _dangling_references(case: "Case") -> Iterator[str]:
+def _dangling_references(case: CaseContents) -> Iterator[str]:
     buses = _ids(case.buses)
     for key, bus_keys in COMPONENT_LISTS.items():
         for index, part in enumerate(getattr(case, key)):
@@ -57,22 +63,34 @@ def _dangling_references(case: "Case") -> Iterator[str]:
         yield from _bad_list("outages", case.outages, "branches", _ids(case.branches))
 
 
-def _bad_reserves(case: "Case") -> Iterator[str]:
-    buses, generators = _ids(case.buses), _ids(case.generators)
+def _bad_reserves(case: CaseContents) -> Iterator[str]:
+    buses, generators, stores = _ids(case.buses), _ids(case.generators), _ids(case.storage)
+    directions = {reserve.id: reserve.direction for reserve in case.reserves}
     for index, reserve in enumerate(case.reserves):
         place = place_of("reserves", index, reserve.id)
-        offering = [offer.generator for offer in reserve.offers or ()]
+        units = [offer.generator for offer in reserve.offers or ()]
+        storing = [offer.storage for offer in reserve.offers or ()]
         yield from _bad_list(f"{place}: buses", reserve.buses or (), "buses", buses)
-        yield from _bad_list(f"{place}: offers", offering, "generators", generators)
+        yield from _bad_list(f"{place}: offers", units, "generators", generators)
+        yield from _bad_list(f"{place}: offers", storing, "storage", stores)
+        for name in storing:
+            if name is not None and name in generators:
+                yield f"{place}: offers: storage {quoted(name)} needs an id that no generator has"
+        toward = f"{place}: counts_toward"
+        yield from _bad_list(toward, reserve.counts_toward, "reserves", directions)
+        for name in reserve.counts_toward:
+            if name == reserve.id or directions[name] != reserve.direction:
+                yield f"{toward}: {quoted(name)} is not another {reserve.direction} reserve"
 
 
-def _wrong_lengths(case: "Case") -> Iterator[str]:
+def _wrong_lengths(case: CaseContents) -> Iterator[str]:
     series = [(f"profiles: {quoted(name)}", values) for name, values in case.profiles.items()]
-    for key, series_key in _KEYS_BY_PERIOD.items():
+    for key, paths in _KEYS_BY_PERIOD.items():
         series += [
-            (f"{place_of(key, index, part.id)}: {series_key}", values)
+            (f"{place_of(key, index, part.id)}: {path}", values)
             for index, part in enumerate(getattr(case, key))
-            if isinstance(values := getattr(part, series_key), tuple)
+            for path in paths
+            if isinstance(values := _at(part, path), tuple)
         ]
     for place, values in series:
         if len(values) != case.periods:
@@ -82,9 +100,19 @@ def _wrong_lengths(case: "Case") -> Iterator[str]:
             )
 
 
-def _bad_list(place: str, names: Iterable[str], key: str, known: Collection[str]) -> Iterator[str]:
+def _at(part: Any, path: str) -> Any:
+    for key in path.split(": "):
+        part = None if part is None else getattr(part, key)
+    return part
+
+
+def _bad_list(
+    place: str, names: Iterable[str | None], key: str, known: Collection[str]
+) -> Iterator[str]:
     seen = set()
     for index, name in enumerate(names):
+        if name is None:
+            continue
         if name not in known:
             yield f"{place}[{index}]: {absent(name, key, known)}"
         if name in seen:

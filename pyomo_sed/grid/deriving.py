@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.grid.components import Component, Reserve, WindFarm
 from pyomo_sed.grid.consistency import COMPONENT_LISTS, absent
-from pyomo_sed.grid.fields import as_id, as_word
+from pyomo_sed.grid.fields import Component, as_id, as_word
 from pyomo_sed.grid.messages import quoted, suggestion
+from pyomo_sed.grid.plants import Plant
+from pyomo_sed.grid.reserves import Reserve
 
 
 @dataclass(frozen=True)
@@ -69,22 +70,28 @@ def _known_ids(verb: str, key: str, parts: Iterable[Component], names: Iterable[
 
 
 def _forget(values: dict[str, Any], key: str, gone: set[str]) -> None:
-    """Drop the outages of removed branches and the offers of removed generators."""
+    """Drop the outages of removed branches, and what reserves say of other removed parts."""
     if key == "branches" and values["outages"] != "all":
         values["outages"] = [name for name in values["outages"] if name not in gone]
-    if key == "generators":
-        values["reserves"] = [_without_offers(reserve, gone) for reserve in values["reserves"]]
+    if key in ("generators", "storage", "reserves"):
+        values["reserves"] = [_without(reserve, key, gone) for reserve in values["reserves"]]
 
 
-def _without_offers(reserve: Reserve, gone: set[str]) -> Reserve:
-    offers = reserve.offers and tuple(o for o in reserve.offers if o.generator not in gone)
+def _without(reserve: Reserve, key: str, gone: set[str]) -> Reserve:
+    if key == "reserves":
+        toward = tuple(name for name in reserve.counts_toward if name not in gone)
+        return reserve.model_copy(update={"counts_toward": toward})
+    provider = "generator" if key == "generators" else "storage"
+    offers = reserve.offers and tuple(o for o in reserve.offers if getattr(o, provider) not in gone)
     return reserve.model_copy(update={"offers": offers})
 
 
 def _changed(part: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
     new = {as_word(key): value for key, value in changes.items()}
-    resized = isinstance(part, WindFarm) and isinstance(new.get("capacity_mw"), numbers.Real)
-    if resized and part.forecast_mw and part.capacity_mw:
+    resized = isinstance(part, Plant) and isinstance(new.get("capacity_mw"), numbers.Real)
+    if resized and part.capacity_mw:
         growth = new["capacity_mw"] / part.capacity_mw
-        new.setdefault("forecast_mw", [power_mw * growth for power_mw in part.forecast_mw])
-    return {**dict(part), **new}
+        for key in ("forecast_mw", "min_mw"):
+            if values_mw := getattr(part, key, None):
+                new.setdefault(key, [power_mw * growth for power_mw in values_mw])
+    return {**part.stated(), **new}

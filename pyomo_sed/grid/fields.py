@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -12,9 +12,12 @@ from pydantic import (
     Discriminator,
     Field,
     PlainSerializer,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
     StringConstraints,
     Tag,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 
@@ -23,6 +26,18 @@ from pyomo_sed.grid.messages import MANY, ONE, explain, quoted, shown, suggestio
 
 # Solvers read larger numbers as infinite, or refuse them.
 MAX_MAGNITUDE = 1e12
+
+_Value = TypeVar("_Value", float, bool)
+
+
+def in_period(value: _Value | tuple[_Value, ...], period: int) -> _Value:
+    """The value in one period of what a case gives either once or for each period."""
+    return value[period] if isinstance(value, tuple) else value
+
+
+def each_value(value: _Value | tuple[_Value, ...]) -> tuple[_Value, ...]:
+    """All values of what a case gives either once or for each period."""
+    return value if isinstance(value, tuple) else (value,)
 
 
 def as_id(value: Any) -> Any:
@@ -62,9 +77,13 @@ Number = Annotated[float, _number(ge=-MAX_MAGNITUDE)]
 NonNegative = Annotated[float, _number(ge=0)]
 Positive = Annotated[float, _number(gt=0)]
 Efficiency = Annotated[float, _number(gt=0, le=1)]
+Share = Annotated[float, _number(ge=0, le=1)]
 ONE_OR_MANY = Discriminator(_one_or_many)
 FlagByPeriod = Annotated[
     Annotated[bool, Tag(ONE)] | Annotated[tuple[bool, ...], Tag(MANY)], ONE_OR_MANY
+]
+NumberByPeriod = Annotated[
+    Annotated[Number, Tag(ONE)] | Annotated[tuple[Number, ...], Tag(MANY)], ONE_OR_MANY
 ]
 NonNegativeByPeriod = Annotated[
     Annotated[NonNegative, Tag(ONE)] | Annotated[tuple[NonNegative, ...], Tag(MANY)], ONE_OR_MANY
@@ -131,7 +150,21 @@ class Part(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _read_keys(cls, given: Any) -> Any:
-        return cls.with_known_keys(given) if isinstance(given, Mapping) else given
+        if not isinstance(given, Mapping):
+            return given
+        values = cls.with_known_keys(given)
+        defaults = cls.dependent_defaults(values)
+        return {**defaults, **values} if defaults else values
+
+    @classmethod
+    def dependent_defaults(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults that depend on the part's other values."""
+        return {}
+
+    def stated(self) -> dict[str, Any]:
+        """The values, without those that only follow from the others."""
+        defaults = self.dependent_defaults(vars(self))
+        return {key: value for key, value in self if key not in defaults or value != defaults[key]}
 
     @classmethod
     def with_known_keys(cls, given: Mapping[Any, Any]) -> Mapping[str, Any]:
@@ -153,3 +186,43 @@ class Part(BaseModel):
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         fields = type(self).model_fields
         return ((key, value) for key, value in self if value != fields[key].default)
+
+
+class Component(Part):
+    """A part of a case with an id of its own."""
+
+    id: Id
+
+
+class ComponentWithDependentDefaults(Component):
+    """Dumped without defaults, it leaves out its own `dependent_defaults`, not the usual ones."""
+
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        values = dump(self)
+        if info.exclude_defaults:
+            for key, default in self.dependent_defaults(vars(self)).items():
+                if getattr(self, key) == default:
+                    values.pop(key, None)
+                else:
+                    values.setdefault(key, getattr(self, key))
+        return values
+
+
+def require_order(part: Part, lower_key: str, upper_key: str) -> None:
+    """Raise `ValueError` if one value is above the other, in any period."""
+    lower, upper = getattr(part, lower_key), getattr(part, upper_key)
+    if lower is None or upper is None:
+        return
+    lengths = [len(value) for value in (lower, upper) if isinstance(value, tuple)]
+    for period in range(min(lengths, default=1)):
+        if in_period(lower, period) > in_period(upper, period):
+            raise ValueError(
+                f"{_value_at(lower_key, lower, period)} is above "
+                f"{_value_at(upper_key, upper, period)}"
+            )
+
+
+def _value_at(key: str, value: float | tuple[float, ...], period: int) -> str:
+    index = f"[{period}]" if isinstance(value, tuple) else ""
+    return f"{key}{index} ({shown(in_period(value, period))})"

@@ -1,0 +1,70 @@
+"""The top-level keys of a case."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, Tag
+
+from pyomo_sed.grid.components import Branch, Bus, DcLine, Load
+from pyomo_sed.grid.fields import (
+    ONE_OR_MANY,
+    FrozenProfiles,
+    Id,
+    NonNegative,
+    Part,
+    Positive,
+    Profiles,
+    Text,
+    as_whole_number,
+    as_word,
+)
+from pyomo_sed.grid.generators import Generator
+from pyomo_sed.grid.messages import MANY, ONE
+from pyomo_sed.grid.plants import Renewable, WindFarm
+from pyomo_sed.grid.reserves import Reserve
+from pyomo_sed.grid.storage import Storage
+
+# Version 2 only adds keys, so a case of version 1 is one of version 2 as it stands.
+VERSION = 2
+MAX_PERIODS = 10_000
+
+_Outages = Annotated[
+    Annotated[Literal["all"], BeforeValidator(as_word), Tag(ONE)]
+    | Annotated[tuple[Id, ...], Tag(MANY)],
+    ONE_OR_MANY,
+]
+
+
+class CaseContents(Part):
+    """A case's values, each valid alone. `Case` adds the rules that tie them together."""
+
+    format: Annotated[Literal["pyomo-sed-case"], BeforeValidator(as_word)] = "pyomo-sed-case"
+    version: Annotated[Literal[1, 2], AfterValidator(lambda _: VERSION)] = Field(
+        1, validate_default=True
+    )
+    name: Text
+    source: Text | None = None
+    base_mva: Positive
+    periods: Annotated[
+        int, Field(strict=True, ge=1, le=MAX_PERIODS), BeforeValidator(as_whole_number)
+    ]
+    period_hours: Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1e-4, le=8784)] = 1.0
+    shedding_cost: NonNegative | None = 5000.0
+    surplus_cost: NonNegative | None = None
+    emission_price: NonNegative = 0.0
+    emission_cap_t: NonNegative | None = None
+    profiles: Profiles = Field(default_factory=lambda: FrozenProfiles({}))
+    buses: tuple[Bus, ...] = Field(min_length=1, fail_fast=True)
+    loads: tuple[Load, ...] = Field(fail_fast=True)
+    branches: tuple[Branch, ...] = Field(fail_fast=True)
+    generators: tuple[Generator, ...] = Field(fail_fast=True)
+    wind_farms: tuple[WindFarm, ...] = ()
+    renewables: tuple[Renewable, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    dc_lines: tuple[DcLine, ...] = ()
+    reserves: tuple[Reserve, ...] = ()
+    outages: _Outages = ()
+
+    @property
+    def plants(self) -> tuple[WindFarm | Renewable, ...]:
+        """The wind farms, and then the other renewables."""
+        return (*self.wind_farms, *self.renewables)

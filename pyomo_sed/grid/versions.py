@@ -1,0 +1,40 @@
+"""Recognising a case again, whichever release described it."""
+
+import hashlib
+import json
+from typing import Any
+
+from pyomo_sed.grid.schema import Case
+
+# The keys that version 1 had, in the lists whose members have gained some since.
+_VERSION_1_MEMBERS = {
+    "buses": "id reference",
+    "generators": "id bus p_min_mw p_max_mw cost ramp_up_mw_per_h ramp_down_mw_per_h "
+    "p_initial_mw online startup_mw shutdown_mw emission_t_per_mwh",
+    "storage": "id bus power_mw energy_mwh initial_mwh charge_efficiency discharge_efficiency",
+    "reserves": "id direction buses requirement_mw load_share wind_share response_minutes "
+    "shortfall_cost offers",
+}
+_VERSION_1_KEYS = (
+    "format version name source base_mva periods period_hours shedding_cost emission_price "
+    "emission_cap_t profiles loads branches wind_farms dc_lines outages"
+)
+
+
+def case_hash(case: Case) -> str:
+    """SHA-256 of what the case states. A key that a later release adds does not change it."""
+    stated = case.model_dump(mode="json", exclude_defaults=True, exclude={"format", "version"})
+    return hashlib.sha256(json.dumps(stated, sort_keys=True).encode()).hexdigest()
+
+
+def as_version_1(case: Case) -> str | None:
+    """The JSON that version 1 made of the case and hashed, or None if it uses later keys."""
+    include: dict[str, Any] = dict.fromkeys(_VERSION_1_KEYS.split(), True)
+    for key, members in _VERSION_1_MEMBERS.items():
+        include[key] = {"__all__": dict.fromkeys(members.split(), True)}
+    include["reserves"]["__all__"]["offers"] = {"__all__": {"generator", "price", "max_mw"}}
+    text = case.model_copy(update={"version": 1}).model_dump_json(include=include)
+    try:
+        return text if Case.model_validate(json.loads(text)) == case else None
+    except ValueError:
+        return None
