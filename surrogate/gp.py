@@ -12,6 +12,7 @@ from GPy.util.linalg import jitchol
 from pyomo_sed.errors import InputError
 from pyomo_sed.surrogate.kernels import make_kernel
 from pyomo_sed.surrogate.mean import Array, PolynomialMean
+from pyomo_sed.surrogate.protocol import Progress, Regressor
 
 # In standardised units, like the bounds on the length scales.
 _FIRST_NUGGET = 1e-4
@@ -39,7 +40,7 @@ def _quietly() -> Iterator[None]:
         yield
 
 
-class GaussianProcess:
+class GaussianProcess(Regressor):
     """Regression by the paper's section III-A. Inputs and outputs are standardised inside.
 
     `mean` is constant, linear or quadratic; `kernel` is one of `kernels.KERNELS`. The likelihood
@@ -56,13 +57,20 @@ class GaussianProcess:
     ) -> None:
         self.mean, self.kernel, self.restarts, self.seed = mean, kernel, restarts, seed
 
+    @property
+    def uses_gradients(self) -> bool:
+        return False
+
+    def unfitted(self) -> Self:
+        return type(self)(mean=self.mean, kernel=self.kernel, restarts=self.restarts, seed=self.seed)
+
     def fewest_points(self, inputs: int) -> int:
         """One per term of the mean, one to learn the kernel from, and one to leave out."""
         make_kernel(self.kernel, inputs)
         return int(PolynomialMean(inputs, self.mean).terms) + _SPARE_POINTS
 
-    def fit(self, x: Array, y: Array) -> Self:
-        """Learn from `x` (points × inputs) and `y` (points)."""
+    def fit(self, x: Array, y: Array, gradient: Array | None = None) -> Self:
+        """Learn from `x` (points × inputs) and `y` (points). It has no use for a gradient."""
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         if x.ndim != 2 or y.shape != x.shape[:1] or not np.isfinite(np.c_[x, y]).all():
             raise InputError("a Gaussian process needs finite inputs, one row for each output")
@@ -100,6 +108,12 @@ class GaussianProcess:
         precision = inverse - weighted @ np.linalg.pinv(basis.T @ weighted) @ weighted.T
         return np.asarray(precision @ (self.y_ - self.y_centre_) / np.diag(precision))
 
+    def held_out(
+        self, x: Array, y: Array, gradient: Array | None, progress: Progress | None = None
+    ) -> Array:
+        """Leave-one-out predictions of the points that it was fitted on, which cost no new fit."""
+        return y - self.leave_one_out()
+
     def to_arrays(self) -> dict[str, Any]:
         """Plain arrays from which `from_arrays` rebuilds the fitted emulator."""
         return {
@@ -117,9 +131,6 @@ class GaussianProcess:
             emulator._build(arrays["x"], arrays["y"])
             emulator.model_[:] = arrays["parameters"]
         return emulator
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_arrays, (self.to_arrays(),)
 
     def _build(self, x: Array, y: Array) -> None:
         self.x_, self.y_ = x, y

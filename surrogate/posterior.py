@@ -1,6 +1,6 @@
 """The terms' weights, given costs and gradients, with the settings that make those likeliest.
 
-The settings are each term's variance, the noise in the costs, and the covariance between farms of
+The settings are each term's variance, the noise in the costs, and the covariance between inputs of
 the noise in the prices. They follow MacKay's (1992) fixed-point updates of the evidence.
 """
 
@@ -17,7 +17,7 @@ from pyomo_sed.surrogate.terms import Term, chunks
 _ROUNDS = 6
 # What the terms miss lasts for hours, so a day's prices are worth about this many separate ones.
 _INDEPENDENT_PERIODS = 5
-# In units of one typical price on one farm. The floors keep an exact fit well conditioned.
+# In units of one typical price on one input. The floors keep an exact fit well conditioned.
 _LEAST_NOISE = 3e-4
 _VARIANCE_RANGE = (1e-12, 1e5)
 
@@ -36,7 +36,7 @@ class Posterior:
 class _Prices:
     """All that the regression needs of the gradients, in a size that the days do not affect."""
 
-    def __init__(self, terms: list[Term], wind: Array, gradient: Array) -> None:
+    def __init__(self, terms: list[Term], supply: Array, gradient: Array) -> None:
         layouts = [term.slope_layout() for term in terms]
         self.sizes = np.array([owners.max() + 1 for _, owners in layouts])
         starts = np.cumsum(self.sizes) - self.sizes
@@ -44,10 +44,10 @@ class _Prices:
         self.owners = np.concatenate([o + at for (_, o), at in zip(layouts, starts, strict=True)])
         slots = np.arange(len(self.owners))
         self._gather = sparse.csr_array((np.ones(len(slots)), (self.owners, slots)))
-        self.rows = wind[:, :, 0].size
-        moments = np.zeros((len(slots) + wind.shape[2],) * 2)
-        for days in chunks(wind):
-            columns = [*(term.slopes(wind[days]) for term in terms), gradient[days]]
+        self.rows = supply[:, :, 0].size
+        moments = np.zeros((len(slots) + supply.shape[2],) * 2)
+        for days in chunks(supply):
+            columns = [*(term.slopes(supply[days]) for term in terms), gradient[days]]
             block = np.concatenate(columns, axis=2).reshape(-1, len(moments))
             moments += block.T @ block
         at = len(slots)
@@ -62,7 +62,7 @@ class _Prices:
         return self._gather @ (self._gather @ matrix).T, target
 
     def noise(self, weights: Array, fitted_values: float) -> Array:
-        """The residuals' covariance between farms, allowing for what the fit has absorbed."""
+        """The residuals' covariance between inputs, allowing for what the fit has absorbed."""
         effect = weights[self.owners, None] * self.directions
         cross = effect.T @ self._mixed
         scatter = self._own - cross - cross.T + effect.T @ (self._slopes @ effect)
@@ -74,18 +74,18 @@ class _Prices:
         )
 
 
-def condition(terms: list[Term], wind: Array, cost: Array, gradient: Array) -> Posterior:
+def condition(terms: list[Term], supply: Array, cost: Array, gradient: Array) -> Posterior:
     """The posterior after seeing these days, in units where a typical price is 1."""
-    days, periods, farms = wind.shape
-    prices = _Prices(terms, wind, gradient)
-    features = np.block([[term.features(wind[part]) for term in terms] for part in chunks(wind)])
+    days, periods, inputs = supply.shape
+    prices = _Prices(terms, supply, gradient)
+    features = np.block([[term.features(supply[part]) for term in terms] for part in chunks(supply)])
     centre, level = features.mean(axis=0), float(cost.mean())
     x, y = features - centre, cost - level
     cost_matrix = x.T @ x
     redundancy = max(periods / _INDEPENDENT_PERIODS, 1.0)
     term_of = np.repeat(np.arange(len(terms)), prices.sizes)
     variances = np.full(len(terms), 0.1)
-    cost_noise, price_noise = 0.01 * periods, 0.05**2 * np.eye(farms)
+    cost_noise, price_noise = 0.01 * periods, 0.05**2 * np.eye(inputs)
     for _ in range(_ROUNDS):
         matrix, target = prices.normal_equations(redundancy * price_noise)
         matrix += cost_matrix / cost_noise**2

@@ -1,5 +1,6 @@
-"""The price-informed emulator: a Gaussian process that learns from costs and their gradients."""
+"""The price-informed emulators: Gaussian processes that learn from values and their gradients."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -8,119 +9,180 @@ from scipy.special import expit
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.surrogate.mean import Array
+from pyomo_sed.surrogate.pooling import Pooling
+from pyomo_sed.surrogate.protocol import Regressor
 from pyomo_sed.surrogate.surface import Surface, typical_price
 from pyomo_sed.surrogate.tangents import Tangents
 from pyomo_sed.surrogate.terms import chunks
 
 FEWEST_DAYS = 2
-# A price this many times the typical one marks a day of scarcity.
-_SPIKE = 10.0
+# A price this many times the typical one marks scarcity: peakers cost less, and lost load more.
+SPIKE = 10.0
+# Within this many standard deviations of a plane that two solves share, a day is put on it.
+_FACET_REACH = 3.0
+# Scarcity counts from this many standard deviations of extra cost, which chance seldom gives...
+_SIGNIFICANT = 2.0
+# ...and takes over within about one more, so that the prediction has no jump.
+_EDGE_STEEPNESS = 6.0
 
 
-class PriceGP:
-    """Emulates a convex cost Q(wind) that is nearly a sum over periods.
+class _PriceInformed(Regressor):
+    """Emulates a response that is nearly a sum over periods, from its values and gradients.
 
-    `load_mw` holds each period's total load. `context` (periods × any) may describe whatever else
-    sets periods apart. Wind is days × periods × farms, in MW.
+    Days are days × periods × series, in MW. Without a `pooling` each series is a supply and an
+    input of its own. `load_mw` is each period's net load when all inputs are zero. `context`
+    (periods × any) may describe whatever else sets periods apart.
+    """
+
+    whole_: Surface
+
+    def __init__(
+        self, load_mw: Array, *, context: Array | None = None, pooling: Pooling | None = None
+    ) -> None:
+        self.load_mw, self.pooling = np.asarray(load_mw, dtype=float), pooling
+        self.context = np.zeros((len(self.load_mw), 0)) if context is None else context
+
+    @property
+    def uses_gradients(self) -> bool:
+        return True
+
+    def fewest_points(self, inputs: int) -> int:
+        return FEWEST_DAYS
+
+    def unfitted(self) -> Self:
+        return type(self)(self.load_mw, context=self.context, pooling=self.pooling)
+
+    def fit(self, values_mw: Array, response: Array, gradient: Array | None = None, /) -> Self:
+        """Learn from solved days: their series, response, and gradient in the series' shape."""
+        days, periods = len(response), len(self.load_mw)
+        expected = (days, periods, values_mw.shape[-1])
+        if gradient is None or not values_mw.shape == gradient.shape == expected:
+            raise InputError("the series and their gradient must both be days × periods × series")
+        if days < FEWEST_DAYS:
+            raise InputError(f"price-gp needs at least {FEWEST_DAYS} solves, not {days}")
+        self.pooling_ = self.pooling or Pooling.none(values_mw.shape[2])
+        self._learn(values_mw, response, gradient)
+        return self
+
+    def to_arrays(self) -> dict[str, Any]:
+        pooling = {f"pooling.{name}": values for name, values in vars(self.pooling_).items()}
+        settings = {"load_mw": self.load_mw, "context": self.context}
+        return settings | pooling | self.whole_.to_arrays("whole")
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+        whole = Surface.from_arrays(arrays, "whole")
+        pooling = Pooling.none(whole.terms[0].directions.shape[1])
+        if "pooling.matrix" in arrays:  # version 1 had wind farms only, and no pooling
+            pooling = Pooling(arrays["pooling.matrix"], arrays["pooling.offset_mw"])
+        emulator = cls(arrays["load_mw"], context=arrays["context"], pooling=pooling)
+        emulator.pooling_, emulator.whole_ = pooling, whole
+        return emulator
+
+    @abstractmethod
+    def _learn(self, values_mw: Array, response: Array, gradient: Array) -> None: ...
+
+    def _surface(self, values_mw: Array, response: Array, gradient: Array, saving: bool) -> Surface:
+        supply_mw = self.pooling_.inputs(values_mw)
+        slopes = self.pooling_.pooled_gradient(values_mw, gradient)
+        return Surface.fit(supply_mw, response, slopes, self.load_mw, self.context, saving=saving)
+
+    def _on_inputs(self, function: Callable[[Array], Array], values_mw: Array) -> Array:
+        return _in_chunks(lambda chunk: function(self.pooling_.inputs(chunk)), values_mw)
+
+
+class SavingGP(_PriceInformed):
+    """Emulates the difference between two costs, which is not convex."""
+
+    def predict(self, values_mw: Array, /) -> Array:
+        return self._on_inputs(lambda x: self.whole_.mean(self.whole_.features(x)), values_mw)
+
+    def variance(self, values_mw: Array, /) -> Array:
+        return self._on_inputs(lambda x: self.whole_.variance(self.whole_.features(x)), values_mw)
+
+    def _learn(self, values_mw: Array, response: Array, gradient: Array) -> None:
+        self.whole_ = self._surface(values_mw, response, gradient, saving=True)
+
+
+class PriceGP(_PriceInformed):
+    """Emulates a convex cost.
 
     A few price spikes would drown the fine structure of all other days. So where a minority of
     days has them, a second surface is fitted without those days, and it answers wherever the
     first sees no significant extra cost.
     """
 
-    def __init__(self, load_mw: Array, *, context: Array | None = None) -> None:
-        self.load_mw = np.asarray(load_mw, dtype=float)
-        self.context = np.zeros((len(self.load_mw), 0)) if context is None else context
-
-    def fit(self, wind_mw: Array, cost: Array, gradient: Array) -> Self:
-        """Learn from solved days: their wind, cost, and ∂cost/∂wind in the wind's shape."""
-        if wind_mw.shape != gradient.shape or wind_mw.shape[:2] != (len(cost), len(self.load_mw)):
-            raise InputError("wind and gradient must both be days × periods × farms")
-        if len(cost) < FEWEST_DAYS:
-            raise InputError(f"price-gp needs at least {FEWEST_DAYS} solves, not {len(cost)}")
-
-        def surface(days: Any) -> Surface:
-            data = wind_mw[days], cost[days], gradient[days]
-            return Surface.fit(*data, self.load_mw, self.context)
-
-        self.tangents_ = Tangents.at(wind_mw, cost, gradient)
-        self.whole_ = surface(slice(None))
-        ordinary = np.abs(gradient).max(axis=(1, 2)) < _SPIKE * typical_price(gradient)
-        apart = max(len(cost) / 2, FEWEST_DAYS) <= ordinary.sum() < len(cost)
-        self.ordinary_ = surface(ordinary) if apart else None
-        return self
-
-    def predict(self, wind_mw: Array) -> Array:
+    def predict(self, values_mw: Array, /) -> Array:
         """The posterior mean, or the convexity bound where that is higher or likely exact."""
 
         def mean(chunk: Array) -> Array:
             bound, on_facet = self.tangents_.highest(chunk)
+            supply_mw = self.pooling_.inputs(chunk)
             if self.ordinary_ is None and not on_facet.any():
-                return np.maximum(self.whole_.mean(self.whole_.features(chunk)), bound)
-            mean, variance, _ = self._moments(chunk)
-            return np.where(mean < bound + on_facet * 3 * np.sqrt(variance), bound, mean)
+                return np.maximum(self.whole_.mean(self.whole_.features(supply_mw)), bound)
+            mean, variance, _ = self._moments(supply_mw)
+            return np.where(mean < bound + on_facet * _FACET_REACH * np.sqrt(variance), bound, mean)
 
-        return _in_chunks(mean, wind_mw)
+        return _in_chunks(mean, values_mw)
 
-    def variance(self, wind_mw: Array) -> Array:
+    def variance(self, values_mw: Array, /) -> Array:
         """The posterior variance, including what the terms cannot express."""
-        return _in_chunks(lambda chunk: self._moments(chunk)[1], wind_mw)
+        return self._on_inputs(lambda supply_mw: self._moments(supply_mw)[1], values_mw)
 
-    def gradient(self, wind_mw: Array) -> Array:
-        """The expected ∂cost/∂wind, in $ per MW and in the wind's shape."""
+    def gradient(self, values_mw: Array, /) -> Array:
+        """The expected ∂cost/∂series, in $ per MW. The series of one sum share its price."""
 
-        def gradient(chunk: Array) -> Array:
+        def gradient(supply_mw: Array) -> Array:
             if self.ordinary_ is None:
-                return self.whole_.gradient(chunk)
-            scarce = self._moments(chunk)[2][:, None, None]
-            whole, ordinary = self.whole_.gradient(chunk), self.ordinary_.gradient(chunk)
+                return self.whole_.gradient(supply_mw)
+            scarce = self._moments(supply_mw)[2][:, None, None]
+            whole, ordinary = self.whole_.gradient(supply_mw), self.ordinary_.gradient(supply_mw)
             return ordinary + scarce * (whole - ordinary)
 
-        return _in_chunks(gradient, wind_mw)
+        return self._on_inputs(gradient, values_mw) @ self.pooling_.matrix.T
 
-    def peak_price(self, wind_mw: Array) -> Array:
-        """The most that one more MW saves at any farm in any period: a sign of scarcity."""
-        return _in_chunks(lambda w: -self.whole_.gradient(w).min(axis=(1, 2)), wind_mw)
+    def peak_price(self, values_mw: Array, /) -> Array:
+        """The most that one more MW saves at any input in any period: a sign of scarcity."""
+        return self._on_inputs(lambda x: -self.whole_.gradient(x).min(axis=(1, 2)), values_mw)
 
-    def lower_bound(self, wind_mw: Array) -> Array:
+    def lower_bound(self, values_mw: Array) -> Array:
         """The highest of the solved days' tangent planes. A convex cost is never below it."""
-        return _in_chunks(lambda chunk: self.tangents_.highest(chunk)[0], wind_mw)
+        return _in_chunks(lambda chunk: self.tangents_.highest(chunk)[0], values_mw)
 
     def to_arrays(self) -> dict[str, Any]:
-        """Plain arrays from which `from_arrays` rebuilds the fitted emulator."""
-        return {
-            "load_mw": self.load_mw,
-            "context": self.context,
-            **vars(self.tangents_),
-            **self.whole_.to_arrays("whole"),
-            **(self.ordinary_.to_arrays("ordinary") if self.ordinary_ else {}),
-        }
+        ordinary = self.ordinary_.to_arrays("ordinary") if self.ordinary_ else {}
+        return super().to_arrays() | vars(self.tangents_) | ordinary
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
-        emulator = cls(arrays["load_mw"], context=arrays["context"])
+        emulator = super().from_arrays(arrays)
         emulator.tangents_ = Tangents(arrays["slopes"], arrays["intercepts"], arrays["is_facet"])
-        emulator.whole_ = Surface.from_arrays(arrays, "whole")
         apart = "ordinary.units" in arrays
         emulator.ordinary_ = Surface.from_arrays(arrays, "ordinary") if apart else None
         return emulator
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_arrays, (self.to_arrays(),)
+    def _learn(self, values_mw: Array, response: Array, gradient: Array) -> None:
+        def surface(days: Any) -> Surface:
+            return self._surface(values_mw[days], response[days], gradient[days], saving=False)
 
-    def _moments(self, wind_mw: Array) -> tuple[Array, Array, Array]:
+        self.tangents_ = Tangents.at(values_mw, response, gradient)
+        self.whole_ = surface(slice(None))
+        ordinary = np.abs(gradient).max(axis=(1, 2)) < SPIKE * typical_price(gradient)
+        apart = max(len(response) / 2, FEWEST_DAYS) <= ordinary.sum() < len(response)
+        self.ordinary_ = surface(ordinary) if apart else None
+
+    def _moments(self, supply_mw: Array) -> tuple[Array, Array, Array]:
         """Mean, variance, and the weight of the surface that has seen the price spikes."""
-        features = self.whole_.features(wind_mw)
+        features = self.whole_.features(supply_mw)
         mean, variance = self.whole_.mean(features), self.whole_.variance(features)
         if self.ordinary_ is None:
             return mean, variance, np.ones(len(mean))
-        features = self.ordinary_.features(wind_mw)
+        features = self.ordinary_.features(supply_mw)
         extra = mean - self.ordinary_.mean(features)
-        # Significant means two standard deviations, with a soft edge.
-        scarce = expit(6 * (extra / np.sqrt(variance) - 2))
+        scarce = expit(_EDGE_STEEPNESS * (extra / np.sqrt(variance) - _SIGNIFICANT))
         within = scarce * variance + (1 - scarce) * self.ordinary_.variance(features)
         return mean - (1 - scarce) * extra, within + scarce * (1 - scarce) * extra**2, scarce
 
 
-def _in_chunks(function: Callable[[Array], Array], wind_mw: Array) -> Array:
-    return np.concatenate([function(wind_mw[days]) for days in chunks(wind_mw)])
+def _in_chunks(function: Callable[[Array], Array], values_mw: Array) -> Array:
+    return np.concatenate([function(values_mw[days]) for days in chunks(values_mw)])

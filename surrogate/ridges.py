@@ -1,6 +1,6 @@
 """Finding the directions in which the cost bends.
 
-A limit starts to bind when some weighted sum of the farms' output and the load passes a
+A limit starts to bind when some weighted sum of the inputs and the load passes a
 threshold, and prices then change in the direction of those same weights. So prices are close to
 a sum of steps, Σₖ aₖ σ(uₖ·x) uₖ, and fitting that sum reveals the directions uₖ.
 """
@@ -33,20 +33,20 @@ class _Steps:
     loss: float
 
 
-def find_ridges(wind: Array, conditions: Array, gradient: Array) -> Array:
-    """Weights on the farms and then on the conditions, one row for each ridge.
+def find_ridges(supply: Array, conditions: Array, gradient: Array) -> Array:
+    """Weights on the inputs and then on the conditions, one row for each ridge.
 
-    Each row of the arguments is one period of one day. `wind` is in units of about one farm, and
+    Each row of the arguments is one period of one day. `supply` is in units of about one input, and
     the first of the `conditions` is the load in the same units.
     """
-    farms = wind.shape[1]
+    inputs = supply.shape[1]
     rows = _informative_rows(gradient)
-    spread = np.r_[np.ones(farms), np.maximum(conditions.std(axis=0), 1e-6)]
-    x = np.c_[wind, conditions][rows] / spread
+    spread = np.r_[np.ones(inputs), np.maximum(conditions.std(axis=0), 1e-6)]
+    x = np.c_[supply, conditions][rows] / spread
     x, y = np.c_[x - x.mean(axis=0), np.ones(len(x))], gradient[rows] - gradient[rows].mean(axis=0)
     if y.std() < 1e-9:
         return np.zeros((0, len(spread)))
-    start = _first_guess(y, x.shape[1], load_spread=spread[farms])
+    start = _first_guess(y, x.shape[1], load_spread=spread[inputs])
     return np.asarray(_levenberg_marquardt(x, y / y.std(), start)[:, :-2] / spread)
 
 
@@ -59,17 +59,17 @@ def _informative_rows(gradient: Array) -> NDArray[np.intp]:
     return np.union1d(drawn, np.argsort(-oddness)[: _MOST_ROWS // 10])
 
 
-def _first_guess(gradient: Array, inputs: int, load_spread: float) -> Array:
-    """Two ridges along the net load, one for each farm, most distinct first, and a few more."""
-    farms, rng = gradient.shape[1], np.random.default_rng(0)
-    count = min(farms + _SHARED_RIDGES, _MOST_RIDGES, max(_MOST_PARAMETERS // inputs, 4))
+def _first_guess(gradient: Array, columns: int, load_spread: float) -> Array:
+    """Two ridges along the net load, one for each input, most distinct first, and a few more."""
+    inputs, rng = gradient.shape[1], np.random.default_rng(0)
+    count = min(inputs + _SHARED_RIDGES, _MOST_RIDGES, max(_MOST_PARAMETERS // columns, 4))
     distinct = np.argsort(-(gradient - np.median(gradient, axis=1, keepdims=True)).var(axis=0))
-    shared = np.r_[np.ones((2, farms)), rng.normal(size=(_SHARED_RIDGES - 2, farms))] / farms**0.5
-    directions = np.r_[shared[:2], np.eye(farms)[distinct], shared[2:]][:count]
-    start = np.zeros((count, inputs + 1))
-    start[:, :farms] = 5 * directions
-    start[:, farms] = -0.5 * directions.sum(axis=1) * min(load_spread, 1.0)
-    start[0, farms] = -5 * load_spread / farms**0.5
+    shared = np.r_[np.ones((2, inputs)), rng.normal(size=(_SHARED_RIDGES - 2, inputs))] / inputs**0.5
+    directions = np.r_[shared[:2], np.eye(inputs)[distinct], shared[2:]][:count]
+    start = np.zeros((count, columns + 1))
+    start[:, :inputs] = 5 * directions
+    start[:, inputs] = -0.5 * directions.sum(axis=1) * min(load_spread, 1.0)
+    start[0, inputs] = -5 * load_spread / inputs**0.5
     start[:, -2], start[:, -1] = rng.normal(size=count), 0.1
     return start
 
@@ -102,7 +102,7 @@ def _levenberg_marquardt(x: Array, y: Array, start: Array) -> Array:
 
 def _normal_equations(x: Array, fit: _Steps) -> tuple[Array, Array]:
     """JᵀJ and Jᵀr. J is a sum of two outer products, so it is never formed."""
-    (ridges, width), farms = fit.parameters.shape, fit.residuals.shape[1]
+    (ridges, width), inputs = fit.parameters.shape, fit.residuals.shape[1]
     heights = fit.parameters[:, -1]
     # A parameter moves its step's level, which acts along the ridge...
     moves = np.empty((len(x), ridges, width))
@@ -110,16 +110,16 @@ def _normal_equations(x: Array, fit: _Steps) -> tuple[Array, Array]:
     moves[:, :, -1] = fit.levels
     moves -= moves.mean(axis=0)
     flat = moves.reshape(len(x), -1)
-    along = np.repeat(fit.parameters[:, :farms], width, axis=0)
+    along = np.repeat(fit.parameters[:, :inputs], width, axis=0)
     products = flat.T @ flat
     curvature = (products * (along @ along.T)).reshape(ridges, width, ridges, width)
     descent = np.sum(flat.T @ fit.residuals * along, axis=1).reshape(ridges, width)
-    # ...and a farm's weight also turns the ridge itself.
+    # ...and an input's weight also turns the ridge itself.
     with_steps = products[:, width - 1 :: width] * heights
-    cross = (with_steps[:, :, None] * along[:, None]).reshape(ridges, width, ridges, farms)
+    cross = (with_steps[:, :, None] * along[:, None]).reshape(ridges, width, ridges, inputs)
     between_steps = with_steps[width - 1 :: width] * heights[:, None]
-    curvature[:, :, :, :farms] += cross
-    curvature[:, :farms] += cross.transpose(2, 3, 0, 1)
-    curvature[:, :farms, :, :farms] += between_steps[:, None, :, None] * np.eye(farms)[:, None]
-    descent[:, :farms] += (moves[:, :, -1] * heights).T @ fit.residuals
+    curvature[:, :, :, :inputs] += cross
+    curvature[:, :inputs] += cross.transpose(2, 3, 0, 1)
+    curvature[:, :inputs, :, :inputs] += between_steps[:, None, :, None] * np.eye(inputs)[:, None]
+    descent[:, :inputs] += (moves[:, :, -1] * heights).T @ fit.residuals
     return curvature.reshape(ridges * width, -1), descent.ravel()

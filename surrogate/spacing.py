@@ -5,6 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+# Power iteration, unlike an SVD, leaves no sign to rounding. A cut needs only a rough axis.
+_POWER_STEPS = 8
+
 
 def spread_out(
     points: NDArray[np.float64],
@@ -31,3 +34,20 @@ def spread_out(
         newest = [int(score.argmax())]
         chosen += newest
     return chosen[:count]
+
+
+def equal_cells(points: NDArray[np.float64], count: int) -> list[NDArray[np.intp]]:
+    """The rows in `count` groups of like size, by repeated cuts across the longest axis."""
+
+    def cut(rows: NDArray[np.intp], count: int) -> list[NDArray[np.intp]]:
+        if count == 1:
+            return [rows]
+        centred = points[rows] - points[rows].mean(axis=0)
+        along = centred @ centred[np.abs(centred).sum(axis=1).argmax()]
+        for _ in range(_POWER_STEPS):
+            along = centred @ (along @ centred) / (np.linalg.norm(along) or 1.0)
+        half = count // 2
+        low, high = np.split(rows[np.argsort(along, kind="stable")], [len(rows) * half // count])
+        return cut(low, half) + cut(high, count - half)
+
+    return cut(np.arange(len(points)), count)

@@ -9,12 +9,42 @@ from pyomo_sed.surrogate.ridges import find_ridges
 from pyomo_sed.surrogate.spacing import spread_out
 from pyomo_sed.surrogate.terms import Process, Term, TimeOfDay, Trend
 
-_NO_BLEND = np.zeros((0, 0))
+
+@dataclass(frozen=True)
+class _Resolution:
+    """A process's inducing points, and its length scale in standard deviations of its signals."""
+
+    knots: int
+    length: float
+
+
+# A fit's time grows with the cube of all knots together, so each term gets what its shape needs.
+# The merit order has a step for every unit.
+_MERIT_ORDER = _Resolution(knots=80, length=1.0)
+# A ridge has one bend, which must be placed well.
+_RIDGE = _Resolution(knots=25, length=1.0)
+# The ridges already hold an input's sharp bends, and there is one such term for each input.
+_ONE_INPUT = _Resolution(knots=12, length=1.0)
+# In several dimensions knots lie further apart, so the kernel must reach further.
+_INTERACTION = _Resolution(knots=100, length=1.5)
+_BETWEEN_PERIODS = _Resolution(knots=50, length=2.0)
+_SHIFTING = _Resolution(knots=30, length=2.0)
+
+# With the net load that makes four dimensions, the most that 100 knots can fill.
 _ACTIVE_DIRECTIONS = 3
+# Each input that storage may shift costs three more terms.
+_MOST_SHIFTING_INPUTS = 3
+# A polynomial of this degree follows the merit order closely enough to take it out of the prices.
+_MERIT_ORDER_DEGREE = 5
+# "Nearby" fades over this share of the horizon: four hours of a day, a usual battery's duration.
+_NEARBY_SHARE = 1 / 6
+# Half-hours keep a price of their own, and shorter periods share one.
 _MOST_SPANS = 48
 # A blend is a dense matrix of periods × periods.
 _MOST_BLENDED_PERIODS = 1000
+# Knots are chosen among this many points, which is dozens for each.
 _MOST_CANDIDATES = 4000
+_NO_BLEND = np.zeros((0, 0))
 
 
 @dataclass(frozen=True)
@@ -23,48 +53,61 @@ class _Signal:
     offset: Array
 
 
-def choose_terms(wind: Array, gradient: Array, conditions: Array) -> list[Term]:
+def choose_terms(supply: Array, gradient: Array, conditions: Array) -> list[Term]:
     """The terms for these solved days, in the scaled units of `find_ridges`."""
-    days, periods, farms = wind.shape
+    days, periods, inputs = supply.shape
     load, flat = conditions[:, 0], np.zeros(periods)
-    net_load = _Signal(-np.ones(farms), load)
-    by_farm = [_Signal(direction, flat) for direction in np.eye(farms)]
-    rows = wind.reshape(-1, farms), np.tile(conditions, (days, 1)), gradient.reshape(-1, farms)
-    ridges = [_Signal(u[:farms], conditions @ u[farms:]) for u in find_ridges(*rows)]
-    active = [_Signal(u, flat) for u in _active_directions(gradient, load - wind.sum(axis=2))]
-    # Inducing points reach out to a calm day, whose cost is the highest of all.
-    reach = np.concatenate([wind, np.zeros_like(wind[:1])])
-    linear = _stack([*by_farm, _Signal(-np.ones(farms) / farms, load / farms)])
+    net_load = _Signal(-np.ones(inputs), load)
+    by_input = [_Signal(direction, flat) for direction in np.eye(inputs)]
+    rows = supply.reshape(-1, inputs), np.tile(conditions, (days, 1)), gradient.reshape(-1, inputs)
+    ridges = [_Signal(u[:inputs], conditions @ u[inputs:]) for u in find_ridges(*rows)]
+    active = [_Signal(u, flat) for u in _active_directions(gradient, load - supply.sum(axis=2))]
+    # Inducing points reach out to a day without supply, whose cost is the highest of all.
+    reach = np.concatenate([supply, np.zeros_like(supply[:1])])
+    linear = _stack([*by_input, _Signal(-np.ones(inputs) / inputs, load / inputs)])
     terms: list[Term | None] = [
         Trend(*linear, _NO_BLEND),
-        _process(reach, [net_load], knots=80, length=1.0),
-        *(_process(reach, [signal], knots=25, length=1.0) for signal in ridges),
-        *(_process(reach, [signal], knots=12, length=1.0) for signal in by_farm),
-        _process(reach, [net_load, *active], knots=100, length=1.5),
+        _process(reach, [net_load], _MERIT_ORDER),
+        *(_process(reach, [signal], _RIDGE) for signal in ridges),
+        *(_process(reach, [signal], _ONE_INPUT) for signal in by_input),
+        _process(reach, [net_load, *active], _INTERACTION),
     ]
     if periods > 1:
         spans = np.arange(periods) * min(periods, _MOST_SPANS) // periods
         terms.append(TimeOfDay(*_stack([net_load]), _NO_BLEND, np.eye(spans[-1] + 1)[spans]))
-    if 1 < periods <= _MOST_BLENDED_PERIODS:
-        terms += [
-            _process(reach, [net_load, net_load], knots=50, length=2.0, blend=blend)
-            for blend in _blends(periods)
-        ]
+    terms += [
+        _process(reach, [net_load, net_load], _BETWEEN_PERIODS, blend) for blend in _blends(periods)
+    ]
+    return [term for term in terms if term is not None]
+
+
+def shifting_terms(supply: Array, gradient: Array, load: Array) -> list[Term]:
+    """What storage earns turns on each period's supply against the load and the other periods'."""
+    _, periods, inputs = supply.shape
+    sensitive = np.argsort(-np.sum(gradient**2, axis=(0, 1)), kind="stable")
+    terms = []
+    for direction in np.eye(inputs)[sensitive[:_MOST_SHIFTING_INPUTS]]:
+        own = _Signal(direction, np.zeros(periods))
+        terms += [_process(supply, [own, own], _SHIFTING, blend) for blend in _blends(periods)[1:]]
+        terms.append(_process(supply, [own, _Signal(0 * direction, load)], _SHIFTING))
     return [term for term in terms if term is not None]
 
 
 def _blends(periods: int) -> list[Array]:
     """What links periods: the last step (ramps), the nearby mean (storage), the day's (budgets)."""
+    if not 1 < periods <= _MOST_BLENDED_PERIODS:
+        return []
     identity, t = np.eye(periods), np.arange(periods)
     step = identity - identity[np.maximum(t - 1, 0)]
-    nearby = np.exp(-6 * np.abs(t[:, None] - t) / periods)
+    nearby = np.exp(-np.abs(t[:, None] - t) / (_NEARBY_SHARE * periods))
     return [step, identity - nearby / nearby.sum(axis=1)[:, None], np.full_like(step, 1 / periods)]
 
 
 def _active_directions(gradient: Array, net_load: Array) -> Array:
     """The directions in which prices vary most, once the net load's effect is taken out."""
     prices = gradient.reshape(net_load.size, -1)
-    powers = np.vander((net_load - net_load.mean()).ravel() / (net_load.std() or 1.0), 6)
+    standard = (net_load - net_load.mean()).ravel() / (net_load.std() or 1.0)
+    powers = np.vander(standard, _MERIT_ORDER_DEGREE + 1)
     rest = prices - (powers @ np.linalg.lstsq(powers, prices.mean(axis=1))[0])[:, None]
     return np.linalg.eigh(rest.T @ rest)[1].T[::-1][:_ACTIVE_DIRECTIONS]
 
@@ -74,18 +117,18 @@ def _stack(signals: list[_Signal]) -> tuple[Array, Array]:
 
 
 def _process(
-    wind: Array, signals: list[_Signal], *, knots: int, length: float, blend: Array = _NO_BLEND
+    supply: Array, signals: list[_Signal], resolution: _Resolution, blend: Array = _NO_BLEND
 ) -> Process | None:
-    """A process whose length scales are `length` standard deviations, or None if nothing varies."""
+    """A Gaussian process of the signals, or None if none of them varies."""
     directions, offsets = _stack(signals)
-    points = Trend(directions, offsets, blend).signals(wind).reshape(-1, len(signals))
+    points = Trend(directions, offsets, blend).signals(supply).reshape(-1, len(signals))
     if np.ptp(points, axis=0).max() < 1e-9:
         return None
-    scale = length * np.where(np.ptp(points, axis=0) < 1e-9, 1.0, points.std(axis=0))
+    scale = resolution.length * np.where(np.ptp(points, axis=0) < 1e-9, 1.0, points.std(axis=0))
     points = points / scale
     if len(signals) == 1:
-        chosen = np.linspace(points.min(axis=0), points.max(axis=0), knots)
+        chosen = np.linspace(points.min(axis=0), points.max(axis=0), resolution.knots)
     else:
         points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_CANDIDATES]]
-        chosen = points[spread_out(points, knots)]
+        chosen = points[spread_out(points, resolution.knots)]
     return Process.on(directions / scale[:, None], offsets / scale, blend, chosen)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_sed.surrogate.mean import Array
 from pyomo_sed.surrogate.posterior import Posterior, condition
-from pyomo_sed.surrogate.structure import choose_terms
+from pyomo_sed.surrogate.structure import choose_terms, shifting_terms
 from pyomo_sed.surrogate.terms import Process, Term, TimeOfDay, Trend
 
 _TERM_KINDS: dict[str, type[Term]] = {"Process": Process, "TimeOfDay": TimeOfDay, "Trend": Trend}
@@ -17,7 +17,7 @@ _TERM_KINDS: dict[str, type[Term]] = {"Process": Process, "TimeOfDay": TimeOfDay
 
 @dataclass(frozen=True)
 class Surface:
-    """Inside, wind is in units of one farm and prices in units of a typical price."""
+    """Inside, supply is in units of one input and prices in units of a typical price."""
 
     unit_mw: float
     unit_cost: float
@@ -26,17 +26,23 @@ class Surface:
 
     @classmethod
     def fit(
-        cls, wind_mw: Array, cost: Array, gradient: Array, load_mw: Array, context: Array
+        cls, supply_mw: Array, cost: Array, gradient: Array, load_mw: Array, context: Array, *, saving: bool
     ) -> Self:
-        unit_mw, price = float(wind_mw.max(axis=(0, 1)).mean()) or 1.0, typical_price(gradient)
-        wind, slope = wind_mw / unit_mw, gradient / price
-        terms = choose_terms(wind, slope, np.c_[(load_mw - load_mw.mean()) / unit_mw, context])
-        posterior = condition(terms, wind, cost / (price * unit_mw), slope)
+        """A `saving` is fitted in its own units, and with more terms for moving energy."""
+        unit_mw, price = float(supply_mw.max(axis=(0, 1)).mean()) or 1.0, typical_price(gradient)
+        if saving:
+            spread = cost.std() / (unit_mw * len(load_mw))
+            price = max(float(np.sqrt(np.mean(gradient**2))), spread) or 1.0
+        supply, slope, load = supply_mw / unit_mw, gradient / price, (load_mw - load_mw.mean()) / unit_mw
+        terms = choose_terms(supply, slope, np.c_[load, context])
+        if saving:
+            terms += shifting_terms(supply, slope, load)
+        posterior = condition(terms, supply, cost / (price * unit_mw), slope)
         return cls(unit_mw, price * unit_mw, terms, posterior)
 
-    def features(self, wind_mw: Array) -> Array:
-        wind = wind_mw / self.unit_mw
-        features = np.concatenate([term.features(wind) for term in self.terms], axis=1)
+    def features(self, supply_mw: Array) -> Array:
+        supply = supply_mw / self.unit_mw
+        features = np.concatenate([term.features(supply) for term in self.terms], axis=1)
         return features - self.posterior.centre
 
     def mean(self, features: Array) -> Array:
@@ -46,12 +52,12 @@ class Surface:
         of_weights = np.sum((features @ self.posterior.root.T) ** 2, axis=1)
         return np.asarray(self.unit_cost**2 * (of_weights + self.posterior.noise**2))
 
-    def gradient(self, wind_mw: Array) -> Array:
-        total, at = np.zeros(wind_mw.shape), 0
+    def gradient(self, supply_mw: Array) -> Array:
+        total, at = np.zeros(supply_mw.shape), 0
         for term in self.terms:
             directions, owners = term.slope_layout()
             effect = self.posterior.mean[at + owners, None] * directions
-            total += term.slopes(wind_mw / self.unit_mw) @ effect
+            total += term.slopes(supply_mw / self.unit_mw) @ effect
             at += owners.max() + 1
         return total * self.unit_cost / self.unit_mw
 

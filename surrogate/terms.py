@@ -1,6 +1,6 @@
 """The terms that the price-informed emulator adds up.
 
-A term is a sum over periods of one function of a few signals, and a signal is linear in the wind.
+A term is a sum over periods of one function of a few signals, and a signal is linear in the supply.
 Each function is a weighted sum of features whose weights have a standard normal prior.
 """
 
@@ -18,15 +18,15 @@ from pyomo_sed.surrogate.mean import Array, PolynomialMean
 _CHUNK_PERIODS = 1500
 
 
-def chunks(wind: Array) -> list[slice]:
+def chunks(supply: Array) -> list[slice]:
     """Runs of days, short enough for their kernel values to stay in the processor's cache."""
-    step = max(_CHUNK_PERIODS // wind.shape[1], 1)
-    return [slice(at, at + step) for at in range(0, len(wind), step)]
+    step = max(_CHUNK_PERIODS // supply.shape[1], 1)
+    return [slice(at, at + step) for at in range(0, len(supply), step)]
 
 
 @dataclass(frozen=True)
 class Term(ABC):
-    """Signal k in period t is wind[t] · directions[k] + offsets[t, k].
+    """Signal k in period t is supply[t] · directions[k] + offsets[t, k].
 
     Where there is a `blend` (periods × periods), the last signal is passed through it, which lets
     a term look at other periods.
@@ -36,25 +36,25 @@ class Term(ABC):
     offsets: Array
     blend: Array
 
-    def signals(self, wind: Array) -> Array:
-        """Days × periods × signals, from days × periods × farms."""
-        flat = wind.reshape(-1, wind.shape[2]) @ self.directions.T
-        signals = flat.reshape(*wind.shape[:2], -1) + self.offsets
+    def signals(self, supply: Array) -> Array:
+        """Days × periods × signals, from days × periods × inputs."""
+        flat = supply.reshape(-1, supply.shape[2]) @ self.directions.T
+        signals = flat.reshape(*supply.shape[:2], -1) + self.offsets
         if self.blend.size:
             signals[:, :, -1] = signals[:, :, -1] @ self.blend.T
         return np.asarray(signals)
 
     @abstractmethod
-    def features(self, wind: Array) -> Array:
+    def features(self, supply: Array) -> Array:
         """Days × features, each summed over the periods."""
 
     @abstractmethod
-    def slopes(self, wind: Array) -> Array:
+    def slopes(self, supply: Array) -> Array:
         """Days × periods × slopes. A feature's gradient is its slopes times their directions."""
 
     @abstractmethod
     def slope_layout(self) -> tuple[Array, Any]:
-        """For each slope, its direction among the farms and the index of its feature."""
+        """For each slope, its direction among the inputs and the index of its feature."""
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,11 @@ class Trend(Term):
     def _mean(self) -> PolynomialMean:
         return PolynomialMean(len(self.directions), "quadratic")
 
-    def features(self, wind: Array) -> Array:
-        return np.asarray(self._mean.basis(self.signals(wind)).sum(axis=1)[:, 1:])
+    def features(self, supply: Array) -> Array:
+        return np.asarray(self._mean.basis(self.signals(supply)).sum(axis=1)[:, 1:])
 
-    def slopes(self, wind: Array) -> Array:
-        return self._mean.basis_slopes(self.signals(wind))
+    def slopes(self, supply: Array) -> Array:
+        return self._mean.basis_slopes(self.signals(supply))
 
     def slope_layout(self) -> tuple[Array, Any]:
         return np.tile(self.directions, (2, 1)), np.arange(2 * len(self.directions))
@@ -81,11 +81,11 @@ class TimeOfDay(Term):
 
     spans: Array
 
-    def features(self, wind: Array) -> Array:
-        return (self.signals(wind).transpose(0, 2, 1) @ self.spans).reshape(len(wind), -1)
+    def features(self, supply: Array) -> Array:
+        return (self.signals(supply).transpose(0, 2, 1) @ self.spans).reshape(len(supply), -1)
 
-    def slopes(self, wind: Array) -> Array:
-        return np.tile(self.spans, (len(wind), 1, len(self.directions)))
+    def slopes(self, supply: Array) -> Array:
+        return np.tile(self.spans, (len(supply), 1, len(self.directions)))
 
     def slope_layout(self) -> tuple[Array, Any]:
         directions = np.repeat(self.directions, self.spans.shape[1], axis=0)
@@ -115,13 +115,13 @@ class Process(Term):
         kept = values > 1e-9 * values[-1]
         return cls(directions, offsets, blend, knots, vectors[:, kept] / np.sqrt(values[kept]))
 
-    def features(self, wind: Array) -> Array:
-        signals = self.signals(wind)
+    def features(self, supply: Array) -> Array:
+        signals = self.signals(supply)
         covariance = _kernel(signals.shape[2]).K_of_r(self._distance(signals))
-        return np.asarray(np.ones(wind.shape[1]) @ np.asarray(covariance) @ self.whitening)
+        return np.asarray(np.ones(supply.shape[1]) @ np.asarray(covariance) @ self.whitening)
 
-    def slopes(self, wind: Array) -> Array:
-        signals = self.signals(wind)
+    def slopes(self, supply: Array) -> Array:
+        signals = self.signals(supply)
         distance = np.maximum(self._distance(signals), 1e-12)
         rate = np.asarray(_kernel(signals.shape[2]).dK_dr(distance)) / distance
         slopes = [

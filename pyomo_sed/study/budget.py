@@ -1,19 +1,22 @@
 """How sure a study's answer is: the emulator's, the sampling's and the history's errors."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from pyomo_sed.grid.network import Floats
+from pyomo_sed.study.estimate import Estimate, statistics_of
 from pyomo_sed.study.sampling import evenly, hypercubes
 from pyomo_sed.study.statistics import CostStatistics
-from pyomo_sed.study.training import Trained
 
 STATISTICS = ("mean", "std", "q975", "cvar95")
+BOUNDED = (*STATISTICS, "q025")
 REMEDIES = {"emulator": "more solves", "sampling": "more samples", "history": "more years of wind"}
+_NEIGHBOURS = 11
 _REPLICATES = 300
 _MOST_SAMPLES = 20_000
 
@@ -57,42 +60,83 @@ class Validation:
     largest_error: float
 
 
-def error_budget(trained: Trained, recorded_costs: Floats, horizon_days: int) -> ErrorBudget:
-    """`recorded_costs` are the emulated costs of the recorded days, in the order of their dates."""
-    block = block_days(len(recorded_costs), horizon_days)
-    sources = np.column_stack(
-        [
-            emulator_error(trained),
-            sampling_error(trained.costs),
-            history_error(recorded_costs, block),
-        ]
-    )
-    mean, std, q975, cvar95 = (_errors(*row) for row in sources.tolist())
-    tested = trained.rmse, trained.relative_rmse, len(trained.residuals)
-    return ErrorBudget(mean, std, q975, cvar95, *tested, len(recorded_costs), block)
+def bounds(
+    estimate: Estimate, batches: Sequence[slice] | None, recorded: Floats | None, horizon_days: int
+) -> dict[str, Errors]:
+    """The errors of each of the `BOUNDED` statistics.
 
-
-def emulator_error(trained: Trained) -> Floats:
-    """How far each statistic moves if unsolved samples err like the solved days near them in cost.
-
-    A Bayesian bootstrap: each solved day's residual is scaled by a random factor of mean 1 and
-    variance 1, so the bound holds both the bias that the residuals show and the doubt about it.
+    Args:
+        batches: The samples' independent parts, or None for a fixed set, which has no such error.
+        recorded: The response on the recorded days in the order of their dates, if there are any.
     """
-    some = evenly(len(trained.costs), _MOST_SAMPLES)
-    costs, stand_in = trained.costs[some], trained.stand_ins[some]
-    errors = trained.residuals[stand_in] * ~trained.is_solved[some]
-    factors = np.random.default_rng(0).normal(1, 1, (_REPLICATES, len(trained.residuals)))
-    moved = _table(costs + factor[stand_in] * errors for factor in factors) - _table([costs])
-    return np.asarray(np.quantile(np.abs(moved), 0.95, axis=0))
+    sources = np.zeros((len(BOUNDED), len(REMEDIES)))
+    sources[:, 0] = emulator_error(estimate)
+    if batches is not None:
+        sources[:, 1] = sampling_error(estimate.values, batches, estimate.weights)
+    if recorded is not None and len(recorded) > 1:
+        sources[:, 2] = history_error(recorded, block_days(len(recorded), horizon_days))
+    return {name: _errors(*row) for name, row in zip(BOUNDED, sources.tolist(), strict=True)}
 
 
-def sampling_error(costs: Floats) -> Floats:
-    """A jackknife that leaves out one of the independent hypercubes at a time."""
-    cubes = hypercubes(len(costs))
-    table = _table(np.delete(costs, cube) for cube in cubes)
-    return np.asarray(
-        stdtrit(len(cubes) - 1, 0.975) * np.sqrt((len(cubes) - 1) * table.var(axis=0))
+def budget_of(
+    estimate: Estimate, batches: Sequence[slice] | None, recorded: Floats | None, horizon_days: int
+) -> ErrorBudget:
+    """A cost's `bounds`, with what they rest on."""
+    errors = bounds(estimate, batches, recorded, horizon_days)
+    days = 0 if recorded is None else len(recorded)
+    return ErrorBudget(
+        **{name: errors[name] for name in STATISTICS},
+        rmse=estimate.rmse,
+        relative_rmse=estimate.relative_rmse,
+        tested=len(estimate.unseen),
+        history_days=days,
+        history_block_days=block_days(days, horizon_days),
     )
+
+
+def error_budget(trained: Any, recorded_costs: Floats, horizon_days: int) -> ErrorBudget:
+    solves = trained.solves
+    estimate = Estimate(trained.costs, solves.sample, solves.results.cost, trained.unseen_costs)
+    return budget_of(estimate, hypercubes(len(trained.costs)), recorded_costs, horizon_days)
+
+
+def emulator_error(estimate: Estimate) -> Floats:
+    """How far each statistic moves if unsolved samples err like the solved days near them."""
+    if estimate.is_solved.all():
+        return np.zeros(len(BOUNDED))
+    some, count = evenly(len(estimate.values), _MOST_SAMPLES), len(estimate.unseen)
+    weights = None if estimate.weights is None else estimate.weights[some]
+    stand_in, unsolved = estimate.stand_ins[some], ~estimate.is_solved[some]
+    bare = np.where(unsolved, estimate.predicted[some], estimate.values[some])
+    rng = np.random.default_rng(0)
+    if not estimate.is_saving:
+        misses = rng.normal(1, 1, (_REPLICATES, count)) * estimate.residuals
+        table = _table((bare + row[stand_in] * unsolved, weights) for row in misses)
+        return np.asarray(np.quantile(np.abs(table - _table([(bare, weights)])), 0.95, axis=0))
+    window, order = min(_NEIGHBOURS, count), np.argsort(estimate.unseen, kind="stable")
+    starts = np.clip(np.arange(count) - window // 2, 0, count - window)
+    drawn = order[starts + rng.integers(window, size=(400, count))][:, np.argsort(order)]
+    table = _table((bare + estimate.residuals[row][stand_in] * unsolved, weights) for row in drawn)
+    spread = table.std(axis=0, ddof=1) * math.sqrt(window / (window - 1))
+    bound = stdtrit(count - 1, 0.975) * spread
+    moved = table.mean(axis=0) - _table([(bare, weights)])[0]
+    if not estimate.lends_misses:
+        return np.asarray(bound + np.abs(moved))
+    # Lent misses set the mean right, but what they do to the shape is itself in doubt.
+    return np.asarray(np.hypot(bound, moved * [name != "mean" for name in BOUNDED]))
+
+
+def sampling_error(
+    values: Floats, batches: Sequence[slice] | None = None, weights: Floats | None = None
+) -> Floats:
+    """A jackknife that leaves out one of the independent batches at a time."""
+    batches = batches or hypercubes(len(values))
+    table = _table(
+        (np.delete(values, batch), None if weights is None else np.delete(weights, batch))
+        for batch in batches
+    )
+    freedom = len(batches) - 1
+    return np.asarray(stdtrit(freedom, 0.975) * np.sqrt(freedom * table.var(axis=0)))
 
 
 def block_days(days: int, horizon_days: int) -> int:
@@ -105,7 +149,8 @@ def history_error(recorded_costs: Floats, block: int) -> Floats:
     days, rng = len(recorded_costs), np.random.default_rng(0)
     blocks = math.ceil(days / block)
     starts = rng.integers(days, size=(_REPLICATES, blocks, 1))
-    table = _table(recorded_costs[(row + np.arange(block)).ravel()[:days] % days] for row in starts)
+    drawn = ((row + np.arange(block)).ravel()[:days] % days for row in starts)
+    table = _table((recorded_costs[chosen], None) for chosen in drawn)
     spread = table.std(axis=0, ddof=1) * np.sqrt(blocks / (blocks - 1))
     return np.asarray(stdtrit(blocks - 1, 0.975) * spread)
 
@@ -129,6 +174,7 @@ def _errors(emulator: float, sampling: float, history: float) -> Errors:
     return Errors(emulator, sampling, history, together, total, max(sizes, key=sizes.__getitem__))
 
 
-def _table(samples: Iterable[Floats]) -> Floats:
-    rows = map(CostStatistics.of, samples)
-    return np.array([[getattr(row, name) for name in STATISTICS] for row in rows])
+def _table(samples: Iterable[tuple[Floats, Floats | None]]) -> Floats:
+    """The bounded statistics of each sample of values and weights."""
+    rows = (statistics_of(*sample) for sample in samples)
+    return np.array([[getattr(row, name) for name in BOUNDED] for row in rows])

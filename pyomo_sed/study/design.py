@@ -1,63 +1,112 @@
 """Which samples are worth a solve."""
 
+from typing import Any
+
 import numpy as np
 
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.emulators import Emulator
-from pyomo_sed.study.sampling import Days, Indices, evenly
-from pyomo_sed.surrogate.spacing import spread_out
+from pyomo_sed.study.emulators import Emulator, Inputs, _mw
+from pyomo_sed.study.layout import Layout
+from pyomo_sed.study.sampling import Indices, evenly
+from pyomo_sed.surrogate.spacing import equal_cells, spread_out
 
+# Each candidate costs a variance, which is dearer than a prediction; 600 are 15 for each solve.
 _CANDIDATES = 600
-_TAIL_CANDIDATES = 150
+_CANDIDATES_PER_SOLVE = 3
+# The tail is the share of days that CVaR averages, and gets this many candidates of its own.
 _TAIL = 0.05
+_TAIL_CANDIDATES = 150
+# Cells are cut from this many samples, which leaves dozens in each.
+_CELL_CANDIDATES = 4000
 
 
 def peak_net_load_mw(wind_mw: Floats, load_mw: Floats) -> Floats:
-    """The most that the other units must make in any one period of each day."""
     return np.asarray((load_mw - wind_mw.sum(axis=2)).max(axis=1))
 
 
-class Design:
-    """Chooses among the samples, each at most once."""
+class _WindOnly:
+    def __init__(self, load_mw: Any) -> None:
+        self.supply_mw = lambda mw: mw
+        self.net_supply_mw = lambda mw: mw.sum(axis=2)
+        self.peak_net_load_mw = lambda mw: peak_net_load_mw(mw, load_mw)
 
-    def __init__(self, samples: Days, load_mw: Floats) -> None:
-        self._samples = samples
-        self._by_energy = np.argsort(samples.wind_mw.sum(axis=(1, 2)), kind="stable")
-        self._by_peak = np.argsort(-peak_net_load_mw(samples.wind_mw, load_mw), kind="stable")
+
+class Design:
+    """Chooses among the samples, each at most once. `weights` are None if they are equal."""
+
+    def __init__(self, samples: Inputs, layout: Any, weights: Floats | None = None) -> None:
+        layout = layout if isinstance(layout, Layout) else _WindOnly(layout)
+        self._samples, self._layout, self._weights = samples, layout, weights
+        self._by_energy = np.argsort(layout.net_supply_mw(_mw(samples)).sum(axis=1), kind="stable")
+        self._by_peak = np.argsort(-layout.peak_net_load_mw(_mw(samples)), kind="stable")
         self.taken: list[int] = []
 
     def first(self, count: int) -> Indices:
-        """The tightest day, days from calm to windy, and the days least like any of those."""
-        self._take(self._by_peak[:1])
-        self._take(self._by_energy[evenly(len(self._samples), count // 2)])
+        """The tightest day, days from the least supply to the most, and the days least like them."""
+        self.tightest()
+        self._take(self._by_energy[self._equally_likely(count // 2)])
         self._take_spread(self._candidates(count), count - len(self.taken))
         return self._since(0, count)
 
     def next(self, count: int, emulator: Emulator) -> Indices:
-        """A third from the dearest days, and the rest where the emulator is least certain."""
+        """A third from the costliest days, and the rest where the emulator is least certain."""
         before, candidates = len(self.taken), self._candidates(count)
         days = self._samples[candidates]
-        dearest = candidates[np.argsort(-emulator.predict(days), kind="stable")]
-        dearest = dearest[~np.isin(dearest, self.taken)]
+        costliest = candidates[np.argsort(-emulator.predict(days), kind="stable")]
+        costliest = costliest[~np.isin(costliest, self.taken)]
         # Candidates are dense in the tail, so that this many of them reach to about its edge.
         reach = min(_TAIL_CANDIDATES + _TAIL * _CANDIDATES, _TAIL * len(self._samples))
         ranks = np.geomspace(1, max(reach, 1), max(count // 3, 1)).astype(int) - 1
-        self._take(dearest[ranks[ranks < len(dearest)]])
+        self._take(costliest[ranks[ranks < len(costliest)]])
         self._take_spread(candidates, before + count - len(self.taken), emulator.variance(days))
         return self._since(before, count)
 
+    def tightest(self) -> Indices:
+        """The day of the highest net load, which is the likeliest to run short."""
+        self._take(self._by_peak[:1])
+        return self._by_peak[:1]
+
+    def typical(self, count: int, rng: np.random.Generator) -> Indices:
+        """One sample at random from each of `count` equally large kinds of day, in random order.
+
+        To solve only some of them, cut the others off the end of `taken`.
+        """
+        free = np.setdiff1d(np.arange(len(self._samples)), self.taken)
+        free = free[: max(_CELL_CANDIDATES, count)] if self._weights is None else free
+        if (count := min(count, len(free))) < 1:
+            return free[:0]
+        cells = [free[cell] for cell in equal_cells(self._points(free), count)]
+        chosen = rng.permutation([rng.choice(cell, p=self._chances(cell)) for cell in cells])
+        self._take(chosen)
+        return chosen
+
+    def _chances(self, days: Indices) -> Floats | None:
+        if self._weights is None or not self._weights[days].any():
+            return None
+        return np.asarray(self._weights[days] / self._weights[days].sum())
+
+    def _equally_likely(self, count: int) -> Indices:
+        """Places in the order by energy, each in the middle of an equal share of the weight."""
+        if self._weights is None:
+            return evenly(len(self._samples), count)
+        reached = np.cumsum(self._weights[self._by_energy])
+        return np.searchsorted(reached, reached[-1] * (np.arange(count) + 0.5) / max(count, 1))
+
     def _candidates(self, count: int) -> Indices:
-        """The days taken, an even share of all days, and many of the calmest and the tightest."""
+        """The days taken, an even share of all days, and many of the leanest and the tightest."""
         total = len(self._samples)
         tail = np.geomspace(1, max(_TAIL * total, 1), _TAIL_CANDIDATES).astype(int) - 1
-        spread = evenly(total, max(_CANDIDATES, 3 * (len(self.taken) + count)))
+        spread = evenly(total, max(_CANDIDATES, _CANDIDATES_PER_SOLVE * (len(self.taken) + count)))
         parts = [self._by_energy[spread], self._by_energy[tail], self._by_peak[tail], self.taken]
         return np.unique(np.concatenate(parts)).astype(np.intp)
 
+    def _points(self, days: Indices) -> Floats:
+        return np.asarray(self._layout.supply_mw(_mw(self._samples)[days]).reshape(len(days), -1))
+
     def _take_spread(self, candidates: Indices, count: int, interest: Floats | float = 1.0) -> None:
-        points = self._samples.wind_mw[candidates].reshape(len(candidates), -1)
         taken = np.searchsorted(candidates, self.taken).tolist()
-        self._take(candidates[spread_out(points, count, taken=taken, interest=interest)])
+        chosen = spread_out(self._points(candidates), count, taken=taken, interest=interest)
+        self._take(candidates[chosen])
 
     def _take(self, days: Indices) -> None:
         self.taken = list(dict.fromkeys([*self.taken, *days.tolist()]))

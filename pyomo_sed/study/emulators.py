@@ -1,77 +1,129 @@
-"""The two emulators behind one interface, and what each is told about the case."""
+"""Any emulator of any response, on a study's days."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from pyomo_sed.dispatch.schedules import load_mw
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.sampling import Days
+from pyomo_sed.study.layout import Layout
 from pyomo_sed.study.settings import Settings
-from pyomo_sed.study.solving.days import SolvedDays
 from pyomo_sed.surrogate.gp import GaussianProcess
-from pyomo_sed.surrogate.price_gp import PriceGP
+from pyomo_sed.surrogate.kinds import KINDS, Constant
+from pyomo_sed.surrogate.price_gp import SPIKE, PriceGP, SavingGP
+from pyomo_sed.surrogate.protocol import Progress, Regressor
+from pyomo_sed.surrogate.surface import typical_price
 
-_CONTEXT_PATTERNS = 2
+
+class Inputs(Protocol):
+    """Days as the solver sees them, and as the paper's emulator does."""
+
+    @property
+    def values_mw(self) -> Floats: ...
+
+    @property
+    def coefficients(self) -> Floats: ...
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, days: Any, /) -> Self: ...
 
 
 @dataclass(frozen=True)
 class Emulator:
-    """`price-gp` works on the wind's power, and `gp` on its KLE coefficients."""
+    """One that `uses_prices` works on the series in MW, and `gp` on their latent coefficients."""
 
-    model: PriceGP | GaussianProcess
+    model: Regressor
 
     @classmethod
-    def price_informed(cls, case: Case) -> Self:
-        return cls(PriceGP(load_mw(case).sum(axis=1), context=_context(case)))
+    def price_informed(cls, layout: Layout) -> Self:
+        layout = _as_layout(layout)
+        return cls(PriceGP(layout.base_load_mw, context=layout.context, pooling=layout.pooling))
+
+    @classmethod
+    def of_saving(cls, layout: Layout) -> Self:
+        """Emulating the saving itself lets all that the two cases share drop out beforehand."""
+        return cls(SavingGP(layout.base_load_mw, pooling=layout.pooling))
 
     @classmethod
     def of_paper(cls, settings: Settings, mean: str | None = None) -> Self:
         mean = mean or settings.gp_mean
         return cls(GaussianProcess(mean=mean, kernel=settings.gp_kernel, seed=settings.seed))
 
-    def fitted(self, days: Days, solved: SolvedDays) -> "Emulator":
-        """A new emulator of the same kind, which knows these days and no others."""
-        model = self.model
-        if isinstance(model, GaussianProcess):
-            fresh = GaussianProcess(mean=model.mean, kernel=model.kernel, seed=model.seed)
-            return Emulator(fresh.fit(self._inputs(days), solved.cost))
-        assert solved.gradient is not None
-        informed = PriceGP(model.load_mw, context=model.context)
-        return Emulator(informed.fit(days.wind_mw, solved.cost, solved.gradient))
+    @property
+    def uses_prices(self) -> bool:
+        return self.model.uses_gradients
 
-    def predict(self, days: Days) -> Floats:
+    def fewest_solves(self, days: Inputs) -> int:
+        return self.model.fewest_points(self._inputs(days).shape[-1])
+
+    def fit(
+        self, days: Inputs, response: Floats, gradient: Floats | None, *, tie: float = 0.0
+    ) -> "Emulator":
+        """A new emulator that knows these days and no others.
+
+        It is a constant if there are no series, or the responses differ by less than `tie`.
+        """
+        model = self.model.unfitted()
+        if np.ptp(response) < tie or not _mw(days).size:
+            model = Constant(uses_gradients=self.uses_prices)
+        return Emulator(model.fit(self._inputs(days), response, gradient))
+
+    def fitted(self, days: Any, solved: Any) -> "Emulator":
+        return self.fit(days, solved.cost, solved.gradient)
+
+    def held_out(
+        self,
+        days: Inputs,
+        response: Floats,
+        gradient: Floats | None,
+        progress: Progress | None = None,
+    ) -> Floats:
+        """The responses that it was fitted on, each as predicted without its own day."""
+        return self.model.held_out(self._inputs(days), response, gradient, progress)
+
+    def predict(self, days: Inputs) -> Floats:
         return self.model.predict(self._inputs(days))
 
-    def variance(self, days: Days) -> Floats:
+    def variance(self, days: Inputs) -> Floats:
         return self.model.variance(self._inputs(days))
+
+    def gradient(self, days: Inputs) -> Floats | None:
+        return self.model.gradient(self._inputs(days))
+
+    def peak_price(self, days: Inputs) -> Floats | None:
+        return self.model.peak_price(self._inputs(days))
 
     def to_arrays(self) -> dict[str, Any]:
         return {"kind": np.array(type(self.model).__name__), **self.model.to_arrays()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
-        informed = str(arrays["kind"]) == PriceGP.__name__
-        return cls((PriceGP if informed else GaussianProcess).from_arrays(arrays))
+        return cls(KINDS[str(arrays["kind"])].from_arrays(arrays))
 
-    def _inputs(self, days: Days) -> Floats:
-        if isinstance(self.model, PriceGP):
-            return days.wind_mw
-        # Wind that never changes has no modes, and a kernel needs an input.
+    def _inputs(self, days: Inputs) -> Floats:
+        if self.uses_prices:
+            return _mw(days)
+        # Series that never change have no modes, and a kernel needs an input.
         return days.coefficients if days.coefficients.size else np.zeros((len(days), 1))
 
 
-def _context(case: Case) -> Floats:
-    """The main patterns, beyond the total load, in where load is and which units are online."""
-    loads = load_mw(case)
-    online = [
-        np.broadcast_to(unit.online, case.periods) * unit.p_max_mw for unit in case.generators
-    ]
-    table, total = np.column_stack([loads, *online]), np.vander(loads.sum(axis=1), 2)
-    rest = table - total @ np.linalg.lstsq(total, table)[0]
-    patterns, sizes, _ = np.linalg.svd(rest, full_matrices=False)
-    notable = patterns[:, sizes > 1e-6 * np.linalg.norm(table)]
-    return np.asarray(notable[:, :_CONTEXT_PATTERNS] * np.sqrt(case.periods))
+def price_spike(gradient: Floats | None) -> float:
+    """The highest price of these solves, in typical prices, or 0 if that is ordinary."""
+    if gradient is None or not gradient.size:
+        return 0.0
+    height = float(np.abs(gradient).max()) / typical_price(gradient)
+    return height if height >= SPIKE else 0.0
+
+
+def _mw(days: Any) -> Floats:
+    return np.asarray(days.values_mw if hasattr(days, "values_mw") else days.wind_mw)
+
+
+def _as_layout(case: Any) -> Layout:
+    from pyomo_sed.grid.series import case_series
+
+    if isinstance(case, Layout):
+        return case
+    return Layout.of(case, case_series(case)[: len(case.wind_farms)])

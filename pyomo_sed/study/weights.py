@@ -9,7 +9,9 @@ from scipy.special import softmax
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.study.sampling import Indices
 
+# A ridge penalty on the tilt: with few solves the means cannot all be met, and must give way.
 _SLACK = 1e-3
+# Damped Newton steps, of which a dozen usually suffice.
 _STEPS = 50
 
 
@@ -25,23 +27,25 @@ def stand_ins(costs: Floats, solved_costs: Floats) -> Indices:
 
 
 def representative_weights(
-    wind_mw: Floats, costs: Floats, solved_wind_mw: Floats, solved_costs: Floats
+    supply_mw: Floats, costs: Floats, solved_supply_mw: Floats, solved_costs: Floats, weights: Floats | None = None
 ) -> Floats:
-    """Weights under which the solved days have the samples' mean cost and wind (raking)."""
-    wanted, traits = _traits(wind_mw, costs), _traits(solved_wind_mw, solved_costs)
+    """Weights under which the solved days have the samples' mean cost and supply (raking)."""
+    wanted, traits = _traits(supply_mw, costs), _traits(solved_supply_mw, solved_costs)
     spread = np.maximum(wanted.std(axis=0), 1e-6 * np.abs(wanted).max(axis=0) + 1e-9)
-    traits = (traits - wanted.mean(axis=0)) / spread
-    shares = np.bincount(stand_ins(costs, solved_costs), minlength=len(traits)) + 0.5
+    traits = (traits - np.average(wanted, axis=0, weights=weights)) / spread
+    counts = None if weights is None else weights / weights.mean()
+    # Half a sample keeps a solved day that speaks for none from dropping out.
+    shares = np.bincount(stand_ins(costs, solved_costs), counts, minlength=len(traits)) + 0.5
     tilt = np.zeros(traits.shape[1])
     for _ in range(_STEPS):
-        weights = softmax(np.log(shares) + traits @ tilt)
-        gap = weights @ traits
-        curvature = (traits - gap).T * weights @ (traits - gap) + _SLACK * np.eye(len(tilt))
+        raked = softmax(np.log(shares) + traits @ tilt)
+        gap = raked @ traits
+        curvature = (traits - gap).T * raked @ (traits - gap) + _SLACK * np.eye(len(tilt))
         step = np.linalg.solve(curvature, gap + _SLACK * tilt)
         tilt -= step / max(np.ptp(traits @ step), 1.0)
-    return np.asarray(weights)
+    return np.asarray(raked)
 
 
-def _traits(wind_mw: Floats, costs: Floats) -> Floats:
-    squares = np.einsum("dtf,dtf->df", wind_mw, wind_mw)
-    return np.column_stack([costs, wind_mw.sum(axis=1), squares])
+def _traits(supply_mw: Floats, costs: Floats) -> Floats:
+    squares = np.einsum("dtf,dtf->df", supply_mw, supply_mw)
+    return np.column_stack([costs, supply_mw.sum(axis=1), squares])

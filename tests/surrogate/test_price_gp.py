@@ -188,7 +188,7 @@ def test_refusals():
     wind = winds(3, 4, 2, seed=0)
     with pytest.raises(InputError, match="at least 2 solves"):
         PriceGP(loads(4)).fit(wind[:1], *curtailed(wind[:1]))
-    with pytest.raises(InputError, match="days × periods × farms"):
+    with pytest.raises(InputError, match="days × periods × series"):
         PriceGP(loads(5)).fit(wind, *curtailed(wind))
 
 

@@ -1,0 +1,143 @@
+"""How a case's uncertain series bear on its net load, and which of them are alike."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from pyomo_sed.dispatch.schedules import load_mw
+from pyomo_sed.grid.fields import in_period
+from pyomo_sed.grid.network import Floats
+from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series, case_series
+from pyomo_sed.surrogate.pooling import Pooling
+
+# Up to this many series each get a share of the variance: all their orders of joining can still
+# be sampled well, and a reader can take in the table.
+_MOST_LISTED = 12
+# Up to this many series are each an input of the emulator, whose fit grows with their cube.
+_MOST_INPUTS = 24
+# Each pattern is one more weight of every ridge, and the solves are few.
+_CONTEXT_PATTERNS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`values_mw` are days × periods × series throughout."""
+
+    case: Case
+    series: tuple[Series, ...]
+
+    @classmethod
+    def of(cls, case: Case, series: Sequence[Series]) -> Self:
+        return cls(case, tuple(series))
+
+    @cached_property
+    def pooling(self) -> Pooling:
+        """The emulator's inputs: the series, or with dozens of them, sums of like ones."""
+        matrix = _membership(self._input_keys()) * self._signs[:, None]
+        sizes_mw = np.array([each.size_mw for each in self.series])
+        return Pooling(matrix, sizes_mw @ (matrix < 0))
+
+    @cached_property
+    def base_load_mw(self) -> Floats:
+        """Each period's net load when all of the emulator's inputs are zero."""
+        return np.asarray(self._certain_net_load_mw + self.pooling.offset_mw.sum())
+
+    @cached_property
+    def context(self) -> Floats:
+        """The main patterns, beyond the total load, in where load is and which units are online."""
+        loads = load_mw(self.case)
+        table, total = np.c_[loads, self._online_mw], np.vander(loads.sum(axis=1), 2)
+        rest = table - total @ np.linalg.lstsq(total, table)[0]
+        patterns, sizes, _ = np.linalg.svd(rest, full_matrices=False)
+        notable = patterns[:, sizes > 1e-6 * np.linalg.norm(table)]
+        return np.asarray(notable[:, :_CONTEXT_PATTERNS] * np.sqrt(self.case.periods))
+
+    @property
+    def group_names(self) -> list[str]:
+        """What shares of the variance go by: each series, or with many, their kind and area."""
+        return list(dict.fromkeys(self._group_of_each))
+
+    def by_group(self, values_mw: Floats) -> Floats:
+        """Days × periods × groups, the total of each."""
+        return values_mw @ _membership(self._group_of_each)
+
+    def supply_mw(self, values_mw: Floats) -> Floats:
+        """Days × periods × the emulator's inputs. A load counts by how far it is under its peak."""
+        return self.pooling.inputs(values_mw)
+
+    def net_supply_mw(self, values_mw: Floats) -> Floats:
+        """Days × periods: all uncertain supply less all uncertain load."""
+        return values_mw @ self._signs
+
+    def peak_net_load_mw(self, values_mw: Floats) -> Floats:
+        """The most that the certain units must make in any one period of each day."""
+        return np.asarray((self._certain_net_load_mw - self.net_supply_mw(values_mw)).max(axis=1))
+
+    @cached_property
+    def _signs(self) -> Floats:
+        return np.array([each.sign for each in self.series], dtype=float)
+
+    @cached_property
+    def _certain_net_load_mw(self) -> Floats:
+        uncertain = {(each.role, each.id) for each in self.series}
+        total = load_mw(self.case).sum(axis=1)
+        for each in case_series(self.case):
+            # The total holds every load and no plant, so far.
+            taken_out = ((each.role, each.id) in uncertain) == (each.role == "load")
+            if taken_out and each.own_mw is not None:
+                total = total - np.asarray(each.own_mw)
+        return np.asarray(total)
+
+    @property
+    def _online_mw(self) -> Floats:
+        """Periods × units, the capacity that is online or may be switched on."""
+        units, periods = self.case.generators, range(self.case.periods)
+        table = [
+            [in_period(unit.p_max_mw, t) * _may_run(unit.online, t) for unit in units]
+            for t in periods
+        ]
+        return np.array(table, dtype=float)
+
+    @cached_property
+    def _group_of_each(self) -> list[str]:
+        if len(self.series) <= _MOST_LISTED:
+            return [each.name for each in self.series]
+        areas = {each.area for each in self.series}
+        if len({(each.kind, each.area) for each in self.series}) == 1:
+            return [each.name for each in self.series]
+        return [
+            f"{each.kind}, area {each.area}" if each.area and len(areas) > 1 else each.kind
+            for each in self.series
+        ]
+
+    def _input_keys(self) -> Sequence[Hashable]:
+        """The finest way to sum the series that leaves few enough inputs.
+
+        Wind farms stay apart for longest, because they move apart more than solar plants or loads.
+        """
+        ways: list[list[Hashable]] = [
+            [(s.role, s.id) for s in self.series],
+            [(s.role, s.kind, s.area, s.kind == "wind" and s.id) for s in self.series],
+            [(s.role, s.kind, s.area) for s in self.series],
+            [(s.role, s.area) for s in self.series],
+        ]
+        few = (keys for keys in ways if len(set(keys)) <= _MOST_INPUTS)
+        if all(each.kind == "wind" for each in self.series):
+            return ways[0]
+        return next(few, [(s.role, s.kind) for s in self.series])
+
+
+def _may_run(online: bool | Sequence[bool] | None, period: int) -> bool:
+    if online is None or isinstance(online, bool):
+        return online is not False
+    return online[period]
+
+
+def _membership(keys: Sequence[Hashable]) -> Floats:
+    """Series × groups, with the groups in the order in which they first appear."""
+    column = {key: index for index, key in enumerate(dict.fromkeys(keys))}
+    return np.eye(len(column))[[column[key] for key in keys]]

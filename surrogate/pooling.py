@@ -1,0 +1,37 @@
+"""From any series to a few inputs that all act like supply."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pyomo_sed.surrogate.mean import Array
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """An input is `offset_mw` plus the sum of its series, each times its entry in `matrix`.
+
+    The matrix is series × inputs, with one entry in each row: +1 for supply and −1 for a load.
+    A load's offset is its peak, so that every input is costliest at zero.
+    """
+
+    matrix: Array
+    offset_mw: Array
+
+    @classmethod
+    def none(cls, series: int) -> Self:
+        return cls(np.eye(series), np.zeros(series))
+
+    def inputs(self, values_mw: Array) -> Array:
+        """Days × periods × inputs, from days × periods × series."""
+        flat = values_mw.reshape(values_mw.shape[0] * values_mw.shape[1], -1) @ self.matrix
+        return np.asarray((flat + self.offset_mw).reshape(*values_mw.shape[:2], -1))
+
+    def pooled_gradient(self, values_mw: Array, gradient: Array) -> Array:
+        """The gradient by the inputs, if a sum's series move with it as they do on these days."""
+        moves = values_mw - values_mw.mean(axis=0)
+        with_sum = np.einsum("dts,dts->s", moves, moves @ self.matrix @ self.matrix.T)
+        # The floor shares out a sum that never moves equally.
+        parts = self.matrix * (np.maximum(with_sum, 0) + 1e-12)[:, None]
+        return np.asarray(gradient @ (parts / np.abs(parts).sum(axis=0)))
