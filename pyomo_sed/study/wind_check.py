@@ -1,16 +1,22 @@
 """Is the wind model right? Generated days beside recorded ones, in wind and in cost."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
+from pyomo_sed.scenarios.source import Draws, Source
 from pyomo_sed.study.statistics import CostStatistics
 from pyomo_sed.wind.bundled import bundled_history
 from pyomo_sed.wind.history import WindHistory
 from pyomo_sed.wind.model import MIN_DAYS, WindModel
-from pyomo_sed.wind.realism import WindComparison
+from pyomo_sed.wind.realism import WindComparison, compare_wind
+from pyomo_sed.wind.source import WindSource
+
+_COMPARED_DAYS = 4000
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,38 @@ class WindCheck:
     wind: WindComparison
     fitted: Replay
     unseen: Replay | None
+
+
+def check_wind(
+    source: Source,
+    unseen_wind: WindHistory | None,
+    predict: Callable[[Draws], Floats],
+    cost: CostStatistics,
+    generated: Draws,
+) -> WindCheck | None:
+    """The check of a source of wind speeds, from a study's samples; None for any other source."""
+    if not isinstance(source, WindSource):
+        return None
+    model, unseen = source.model, unseen_years(source.model, unseen_wind)
+    like_generated = model.from_coefficients(generated.coefficients[:_COMPARED_DAYS])
+    one_each = len(model.sites_) == len(source.series)
+    farms = [farm.id for farm in source.series] if one_each else list(model.sites_)
+    return WindCheck(
+        compare_wind(farms, model.recorded(), like_generated),
+        replay(model.history_, predict(source.recorded()), cost),
+        replay(unseen, predict(source.read(unseen)), cost) if unseen else None,
+    )
+
+
+def wind_hashes(source: Source, unseen_wind: WindHistory | None) -> tuple[str, str, str | None]:
+    """The hashes of the records, of the whole source, and of the years that it is checked on."""
+    if not isinstance(unseen_wind, WindHistory | None):
+        raise InputError(f"unseen_wind is what read_wind returns, not {type(unseen_wind).__name__}")
+    if not isinstance(source, WindSource):
+        return source.content_hash, source.content_hash, None
+    unseen = unseen_years(source.model, unseen_wind)
+    history = source.model.history_
+    return history.content_hash, source.content_hash, unseen.content_hash if unseen else None
 
 
 def replay(history: WindHistory, costs: Floats, generated: CostStatistics) -> Replay:

@@ -1,25 +1,5 @@
-"""Array types that the wind package shares."""
+"""The former home of `records.arrays`."""
 
-import math
-import numbers
-from typing import Any
+from pyomo_sed.records.arrays import Dates, Flags, Floats, Integers, frozen, is_number
 
-import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
-Dates = NDArray[np.datetime64]
-
-
-def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """A copy that cannot be written to."""
-    copy = np.array(values, dtype=dtype, order="C")
-    copy.flags.writeable = False
-    return copy
-
-
-def is_number(value: object) -> bool:
-    """Whether a user's argument is one finite number."""
-    return isinstance(value, numbers.Real) and math.isfinite(value)
+__all__ = ["Dates", "Flags", "Floats", "Integers", "frozen", "is_number"]

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from pyomo_sed.wind.arrays import Floats
-from pyomo_sed.wind.density import KernelDensity
+from pyomo_sed.records.arrays import Floats
+from pyomo_sed.scenarios.density import KernelDensity
 
 Dependence = Literal["joint", "independent", "linked"]
 LINK_THRESHOLD = 0.5

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Dates, Floats
+from pyomo_sed.records.arrays import Dates, Floats
 from pyomo_sed.wind.history import HOURS_PER_DAY, WindHistory
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyomo_sed.errors import InputError, warn
-from pyomo_sed.wind.arrays import Dates, Floats
+from pyomo_sed.records.arrays import Dates, Floats
+from pyomo_sed.scenarios.hypercube import Seed, unit_points
+from pyomo_sed.scenarios.kle import KarhunenLoeve
 from pyomo_sed.wind.dependence import (
     CoefficientLaw,
     Dependence,
@@ -20,8 +22,6 @@ from pyomo_sed.wind.dependence import (
 )
 from pyomo_sed.wind.history import WindHistory
 from pyomo_sed.wind.horizon import Horizon
-from pyomo_sed.wind.hypercube import Seed, unit_points
-from pyomo_sed.wind.kle import KarhunenLoeve
 from pyomo_sed.wind.power_curve import PowerCurve
 from pyomo_sed.wind.sites import CurveChoice, choose_curves, match_sites
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_sed.wind.arrays import Floats
+from pyomo_sed.records.arrays import Floats
 from pyomo_sed.wind.model import WindSamples
 
 LEVELS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pyomo_sed.wind.density import KernelDensity
+from pyomo_sed.scenarios.density import KernelDensity
+from pyomo_sed.scenarios.hypercube import unit_points
+from pyomo_sed.scenarios.kle import KarhunenLoeve
 from pyomo_sed.wind.dependence import choose_links, distance_correlations
 from pyomo_sed.wind.horizon import Horizon
-from pyomo_sed.wind.hypercube import unit_points
-from pyomo_sed.wind.kle import KarhunenLoeve
 
 
 def normal(*shape):

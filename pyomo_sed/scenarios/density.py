@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from pyomo_sed.wind.arrays import Floats
+from pyomo_sed.records.arrays import Floats
 
 BANDWIDTH_SHARE = 0.5
 

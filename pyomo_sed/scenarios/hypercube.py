@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Floats
+from pyomo_sed.records.arrays import Floats
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator
 _MARGIN = 1e-15  # keeps the normal quantile finite
