@@ -12,9 +12,16 @@ from pyomo_sed.errors import InputError
 
 def convert(
     source: Annotated[
-        str, typer.Argument(metavar="IN", help="A .m, .m.gz or .json file, or the bundled ieee118.")
+        str, typer.Argument(metavar="IN", help="A case in any format, or ieee118 or rts-gmlc.")
     ],
     target: Annotated[Path, typer.Argument(metavar="OUT", help="A .json, .lp or .mps file.")],
+    date: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YYYY-MM-DD",
+            help="The day to take from rts-gmlc, RTS-GMLC's folder or a PyPSA network.",
+        ),
+    ] = None,
     profile: Annotated[
         str | None,
         typer.Option(
@@ -63,6 +70,7 @@ def convert(
         raise InputError(f"{target}: the name must end in .json, .lp or .mps")
     case, notes = convert_case(
         source,
+        date=date,
         profile=profile,
         ramp=ramp,
         farms=farm or (),

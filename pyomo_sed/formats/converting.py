@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from pyomo_sed.errors import InputError, warn
 from pyomo_sed.formats.load_shapes import DEFAULT_LOAD_SHAPE, LOAD_SHAPES
-from pyomo_sed.formats.matpower.importing import SHUNT_PREFIX, import_matpower
+from pyomo_sed.formats.matpower.importing import SHUNT_PREFIX
 from pyomo_sed.formats.profile_file import LoadProfile, read_profile
-from pyomo_sed.formats.table import is_matpower, load_case
+from pyomo_sed.formats.table import import_case
 from pyomo_sed.grid.consistency import absent
-from pyomo_sed.grid.fields import as_word
+from pyomo_sed.grid.fields import as_word, each_value
 from pyomo_sed.grid.messages import counted, quoted, suggestion
 from pyomo_sed.grid.schema import Case, Generator, WindFarm
 
@@ -22,6 +22,7 @@ _RAMP_KEYS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 def convert_case(
     source: str,
     *,
+    date: str | None = None,
     profile: str | None = None,
     ramp: str | None = None,
     farms: Sequence[str] = (),
@@ -29,7 +30,7 @@ def convert_case(
     min_output: str | None = None,
 ) -> tuple[Case, list[str]]:
     """The case after `convert`'s options, and sentences on what was assumed and dropped."""
-    case, read_notes = import_matpower(source) if is_matpower(source) else (load_case(source), ())
+    case, read_notes = import_case(source, date=date)
     notes: list[str] = []
     new_day = case.periods == 1 and (profile is not None or ramp is not None or bool(farms))
     if new_day or profile is not None:
@@ -53,9 +54,9 @@ def convert_case(
         case = case.derive(add={"wind_farms": [_farm(farm, case)]})
     if farms:
         notes.append("Assumed: the new farms have no forecast; a study draws their wind.")
-    if new_day:
+    if new_day and not any(unit.is_switched for unit in case.generators):
         notes.append("Assumed: the units that are in service stay online all day.")
-    if case.periods > 1:
+    if case.periods > 1 and case.surplus_cost is None:
         _warn_if_minimums_exceed_load(case)
     return case, [*notes, *read_notes]
 
@@ -113,7 +114,7 @@ def _with_ramps(
 ) -> Case:
     changes = {}
     for unit in units:
-        size_mw = max(abs(unit.p_min_mw), abs(unit.p_max_mw))
+        size_mw = max(map(abs, (*each_value(unit.p_min_mw), *each_value(unit.p_max_mw))))
         ramp_mw_per_h = None if share is None else _tidy(share * size_mw)
         changes[unit.id] = dict.fromkeys(_RAMP_KEYS, ramp_mw_per_h)
     if units:
@@ -128,10 +129,10 @@ def _with_lower_minimums(case: Case, text: str, notes: list[str]) -> Case:
     share = _share("--min-output", text)
     if share > 1:
         raise InputError(f"--min-output {text} must be a share from 0 to 1, such as 0.5 or 50%")
-    changes = {
-        unit.id: {"p_min_mw": min(_tidy(share * unit.p_min_mw), unit.p_min_mw)}
-        for unit in case.generators
-    }
+    changes = {}
+    for unit in case.generators:
+        lowered = [min(_tidy(share * mw), mw) for mw in each_value(unit.p_min_mw)]
+        changes[unit.id] = {"p_min_mw": lowered if isinstance(unit.p_min_mw, tuple) else lowered[0]}
     notes.append(f"Assumed: minimum outputs are {100 * share:g}% of those given (--min-output).")
     return case.derive(change={"generators": changes})
 
@@ -144,7 +145,7 @@ def _farm(text: str, case: Case) -> WindFarm:
     name, bus, capacity = parts
     if bus not in (buses := [known.id for known in case.buses]):
         raise InputError(f"--farm {text}: bus {absent(bus, 'the case', buses)}")
-    if any(farm.id == name for farm in case.wind_farms):
+    if any(farm.id == name for farm in case.plants):
         raise InputError(f"--farm {text}: the case already has a farm {quoted(name)}")
     capacity_mw = _amount(f"--farm {text}", capacity.lower().removesuffix("mw"))
     return WindFarm(id=name, bus=bus, capacity_mw=capacity_mw)
@@ -159,7 +160,8 @@ def _warn_if_minimums_exceed_load(case: Case) -> None:
         sum(mw * (case.profiles[name][period] if name else 1) for name, mw in load_mw.items())
         for period in range(case.periods)
     )
-    minimum_mw = sum(unit.p_min_mw for unit in case.generators if unit.online is True)
+    running = [unit for unit in case.generators if unit.online is True]
+    minimum_mw = sum(min(each_value(unit.p_min_mw)) for unit in running)
     if minimum_mw > lowest_mw + sum(unit.power_mw for unit in case.storage) and lowest_mw > 0:
         fitting = math.floor(10 * lowest_mw / minimum_mw) / 10
         warn(

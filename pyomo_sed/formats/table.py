@@ -1,39 +1,147 @@
-"""Which reader a case's file goes to."""
+"""The table of case formats: how each is recognised, and which module reads it.
 
+A format's module has `import_case(source: CaseSource) -> Imported`. One that holds many days
+also has `import_records(source) -> (records, forecasts)`. Modules are imported on first use.
+"""
+
+import datetime
+import importlib
+import importlib.util
 import os
-from importlib import resources
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import PathLike, read_text
-from pyomo_sed.formats.json_case import MAX_CASE_BYTES, case_from_data, file_kind, parse_json
+from pyomo_sed.files import PathLike
+from pyomo_sed.formats.rts_gmlc.layout import tables_folder
+from pyomo_sed.formats.source import CaseSource, Imported
 from pyomo_sed.grid.messages import shown, suggestion
 from pyomo_sed.grid.schema import Case
 
-BUNDLED_CASES = ("ieee118",)
+if TYPE_CHECKING:
+    from pyomo_sed.records.read import Records
+
+BUNDLED_CASES = ("ieee118", "rts-gmlc")
+
+Date = datetime.date | str
 
 
-def load_case(source: PathLike) -> Case:
-    """The case in a `.json`, `.m` or `.m.gz` file, or the bundled one of that name."""
+@dataclass(frozen=True)
+class CaseFormat:
+    """A kind of case. `library` is what its module needs, and `extra` the extra that brings it."""
+
+    name: str
+    module: str
+    recognises: Callable[[CaseSource], bool]
+    holds_dates: bool = False
+    library: str | None = None
+    extra: str | None = None
+
+    def reader(self, path: str) -> ModuleType:
+        if self.library and self.extra:
+            require_extra(self.library, self.extra, f"{path}: reading {self.name}")
+        return importlib.import_module(f"pyomo_sed.formats.{self.module}")
+
+
+def _bundled(name: str) -> Callable[[CaseSource], bool]:
+    # A case of that name wins, but another folder does not: it may well hold a study of this one.
+    return lambda source: (
+        source.path.lower() == name and not (os.path.isfile(source.path) or _is_rts_gmlc(source))
+    )
+
+
+def _is_rts_gmlc(source: CaseSource) -> bool:
+    return tables_folder(source) is not None
+
+
+def _named(*suffixes: str) -> Callable[[CaseSource], bool]:
+    return lambda source: source.suffix in suffixes and not os.path.isdir(source.path)
+
+
+def _json_with(*keys: str) -> Callable[[CaseSource], bool]:
+    return lambda source: _may_be_json(source) and source.has_keys(*keys)
+
+
+def _may_be_json(source: CaseSource) -> bool:
+    if not os.path.exists(source.path):
+        return bool(source.suffix)  # the reader says that it is missing
+    return not os.path.isdir(source.path) and source.suffix not in (".xlsx", ".csv", ".parquet")
+
+
+# The first that recognises a source reads it.
+FORMATS = (
+    CaseFormat("the bundled ieee118", "bundled", _bundled("ieee118")),
+    CaseFormat("the bundled rts-gmlc", "rts_gmlc.bundled", _bundled("rts-gmlc"), holds_dates=True),
+    CaseFormat("RTS-GMLC's folder", "rts_gmlc.folder", _is_rts_gmlc, holds_dates=True),
+    CaseFormat("a MATPOWER file (.m)", "matpower.importing", _named(".m")),
+    CaseFormat("a PGLib-UC file (.json)", "pglib_uc", _json_with("thermal_generators")),
+    CaseFormat("a JSON case (.json)", "json_case", _may_be_json),
+)
+
+
+def load_case(source: PathLike, *, date: Date | None = None) -> Case:
+    """The case in a file or folder of any known format, or the bundled one of that name.
+
+    `date`, such as "2020-07-06", picks a day of a source that holds many: `rts-gmlc`, RTS-GMLC's
+    own folder or a PyPSA network.
+    """
+    return import_case(source, date=date).case
+
+
+def import_case(source: PathLike, *, date: Date | None = None) -> Imported:
+    """As `load_case`, with the reader's notes on what it assumed and dropped."""
+    kind, opened = _recognised(source, date)
+    if date is not None and not kind.holds_dates:
+        raise InputError(f"{opened.path}: {kind.name} has no dates, so --date cannot pick one")
+    imported: Imported = kind.reader(opened.path).import_case(opened)
+    return imported
+
+
+def holds_dates(source: PathLike) -> bool:
+    """Whether `load_case` takes a date for this source."""
+    return _recognised(source)[0].holds_dates
+
+
+def case_records(source: PathLike) -> "tuple[Records | None, Records | None]":
+    """The records and the forecasts that come with a case, each None if it brings none."""
+    kind, opened = _recognised(source)
+    if not kind.holds_dates:
+        return None, None
+    records, forecasts = kind.reader(opened.path).import_records(opened)
+    return records, forecasts
+
+
+def require_extra(library: str, extra: str, purpose: str) -> None:
+    """Refuse with the command that installs an optional library, if it is missing."""
+    if importlib.util.find_spec(library) is None:
+        raise InputError(
+            f'{purpose} needs {library}; install it with: pip install "pyomo-sed[{extra}]"'
+        )
+
+
+def as_date(date: Date) -> datetime.date:
+    """The day of a date, a time or a text such as 2020-04-12."""
+    try:
+        return datetime.datetime.fromisoformat(str(date).strip()).date()
+    except ValueError:
+        raise InputError(
+            f"the date {shown(date)} must be a real one, written as in 2020-04-12"
+        ) from None
+
+
+def _recognised(source: PathLike, date: Date | None = None) -> tuple[CaseFormat, CaseSource]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a case is loaded from a path or a bundled name, not {shown(source)}")
-    name = os.fspath(source)
-    if not os.path.isfile(name) and name.lower() in BUNDLED_CASES:
-        bundled = resources.files("pyomo_sed.cases") / f"{name.lower()}.json"
-        return case_from_data(parse_json(bundled.read_text("utf-8"), name), name)
-    if not os.path.exists(name) and not Path(name).suffix:
+    opened = CaseSource(os.fspath(source), None if date is None else as_date(date))
+    for kind in FORMATS:
+        if kind.recognises(opened):
+            return kind, opened
+    name = opened.path
+    if not Path(name).exists():
         hint = suggestion(name, BUNDLED_CASES) or f" ({', '.join(BUNDLED_CASES)})"
         raise InputError(f"{name}: there is no such file or bundled case{hint}")
-    if is_matpower(name):
-        from pyomo_sed.formats.matpower.importing import import_matpower
-
-        return import_matpower(name).case
-    if file_kind(name) in (".mat", ".raw", ".xlsx", ".csv"):
-        raise InputError(
-            f"{name}: a case is a .json, .m or .m.gz file; MATPOWER's savecase writes a .m file"
-        )
-    return case_from_data(parse_json(read_text(name, MAX_CASE_BYTES), name), name)
-
-
-def is_matpower(path: PathLike) -> bool:
-    return file_kind(path) == ".m"
+    known = "; ".join(kind.name for kind in FORMATS)
+    raise InputError(f"{name}: this is not a case. A case is one of these: {known}")

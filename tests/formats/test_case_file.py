@@ -106,8 +106,8 @@ def test_a_file_as_people_save_it_gives_the_clean_case(path, content):
         (["outages"], [8], 'outages[0]: "8" is not in branches'),
         (["periods"], 10**9, "periods must be at most 10000"),
         (["periods"], 1.5, "periods must be a whole number"),
-        (["version"], 2, "version 2 is newer than this release reads (1)"),
-        (["version"], ABSENT, 'it needs "version": 1'),
+        (["version"], 3, "version 3 is newer than this release reads (2)"),
+        (["version"], ABSENT, 'it needs "version": 2'),
         (["format"], "pyomo-sed-dispatch", "not a case"),
     ],
 )
@@ -140,7 +140,7 @@ def test_faults_of_the_text(path, content, words):
 
 
 def test_the_size_limit_counts_unpacked_bytes(path, monkeypatch):
-    monkeypatch.setattr(case_file, "MAX_CASE_BYTES", 10_000)
+    monkeypatch.setattr("pyomo_sed.formats.source.MAX_CASE_BYTES", 10_000)
     with pytest.raises(sed.InputError, match="larger than the limit"):
         load(path, gzip.compress((CLEAN + " " * 10_000).encode()))
 

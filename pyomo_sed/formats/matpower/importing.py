@@ -3,19 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from pyomo_sed.errors import InputError, warn
-from pyomo_sed.files import PathLike, read_text
-from pyomo_sed.formats.json_case import MAX_CASE_BYTES
 from pyomo_sed.formats.matpower.columns import CONSTANTS
 from pyomo_sed.formats.matpower.rows import Row, cost_of, rows_of
 from pyomo_sed.formats.matpower.script import CaseData, read_case_data
 from pyomo_sed.formats.matpower.statements import CodeError
-from pyomo_sed.grid.components import Branch, Bus, DcLine, Generator, Load
+from pyomo_sed.formats.source import CaseSource, Imported
 from pyomo_sed.grid.messages import counted, quoted, shown
-from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.schema import Branch, Bus, Case, DcLine, Generator, Load
 
 SHUNT_PREFIX = "shunt"
 
@@ -27,27 +24,20 @@ _DC_GRID_FIELDS = {"dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc"}
 _Equipment = TypeVar("_Equipment", Branch, Generator, DcLine)
 
 
-class Imported(NamedTuple):
-    """A case, and sentences on what was assumed and dropped in making it."""
-
-    case: Case
-    notes: tuple[str, ...]
-
-
-def import_matpower(path: PathLike) -> Imported:
+def import_case(source: CaseSource) -> Imported:
     """The case in a `.m` or `.m.gz` file, named after the file."""
-    text = read_text(path, MAX_CASE_BYTES)
+    text = source.text()
     try:
-        return _Importer(read_case_data(text), path).imported()
+        return _Importer(read_case_data(text), source).imported()
     except CodeError as error:
-        place = f"{path}: line {error.line}" if error.line else path
+        place = f"{source.path}: line {error.line}" if error.line else source.path
         raise InputError(f"{place}: {error}") from None
 
 
 class _Importer:
-    def __init__(self, data: CaseData, path: PathLike) -> None:
+    def __init__(self, data: CaseData, source: CaseSource) -> None:
         _require_a_case(data)
-        self._data, self._path = data, path
+        self._data, self._source, self._path = data, source, source.path
         self._bus_rows = _by_bus_number(rows_of(data, "bus"))
         self._live = {
             bus: row for bus, row in self._bus_rows.items() if row["BUS_TYPE"] != CONSTANTS["NONE"]
@@ -63,14 +53,13 @@ class _Importer:
         references, ties = self._references(branches)
         self._costs = self._cost_rows("gencost", "gen")
         self._dc_costs = self._cost_rows("dclinecost", "dcline")
-        file_name = Path(self._path).name.encode(errors="replace").decode()
         case = Case(
-            name=Path(file_name[:-3] if file_name.lower().endswith(".gz") else file_name).stem,
-            source=f"MATPOWER file {file_name}",
+            name=self._source.stem,
+            source=f"MATPOWER file {self._source.file_name}",
             base_mva=self._data.tables["basemva"].values.item(),
             periods=1,
             shedding_cost=None,
-            buses=tuple(Bus(id=bus, reference=bus in references) for bus in self._live),
+            buses=self._buses(references),
             loads=self._loads(),
             branches=(*branches, *ties),
             generators=self._equipment("gen", ("GEN_BUS",), "GEN_STATUS", self._generator),
@@ -78,6 +67,14 @@ class _Importer:
         )
         self._note_what_was_dropped()
         return Imported(case, tuple(dict.fromkeys(self._notes)))
+
+    def _buses(self, references: set[str]) -> tuple[Bus, ...]:
+        column = CONSTANTS["BUS_AREA"]
+        areas = {bus: row.values[column - 1 : column] for bus, row in self._live.items()}
+        named = {bus: f"{area[0]:.15g}" for bus, area in areas.items() if area and area[0] >= 0}
+        if len(set(named.values())) < 2:
+            named = {}  # as in any case without areas, there is one
+        return tuple(Bus(id=bus, reference=bus in references, area=named.get(bus)) for bus in areas)
 
     def _loads(self) -> tuple[Load, ...]:
         # A shunt's conductance draws GS megawatts at the DC model's voltage of 1 per unit.

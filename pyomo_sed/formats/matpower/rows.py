@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from pyomo_sed.formats.matpower.columns import CONSTANTS, DC_LINE_COLUMNS
 from pyomo_sed.formats.matpower.script import CaseData
 from pyomo_sed.formats.matpower.statements import CodeError
-from pyomo_sed.grid.components import Cost
 from pyomo_sed.grid.fields import Part
 from pyomo_sed.grid.messages import explain, shown
+from pyomo_sed.grid.schema import Cost
 
 AnyPart = TypeVar("AnyPart", bound=Part)
 

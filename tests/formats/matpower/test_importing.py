@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyomo_sed as sed
-from pyomo_sed.formats.matpower.importing import import_matpower
+from pyomo_sed.formats.table import import_case
 from tests.grid.samples import MATPOWER, MATPOWER_COST
 
 NEXT_LINE = MATPOWER.count("\n") + 1
@@ -144,7 +144,7 @@ def test_a_refusal_names_the_line_and_the_cause(path, code, message):
 
 def test_what_is_dropped_is_said(path):
     load(path, THIRD_BUS.format(4) + "mpc.bus_name = {'a'; 'b'; 'c'};")
-    notes = " ".join(import_matpower(path).notes)
+    notes = " ".join(import_case(path).notes)
     assert "1 isolated bus (type 4), with 20 MW of load" in notes
     assert "bus_name" in notes
     with pytest.warns(sed.SedWarning, match="DC grid"):

@@ -1,0 +1,167 @@
+"""Reads the unit commitment instances of PGLib-UC, whose MODEL.tex defines their problem."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pyomo_sed.errors import InputError, warn
+from pyomo_sed.formats.json_case import case_from_values
+from pyomo_sed.formats.source import CaseSource, Imported
+from pyomo_sed.grid.fields import NonNegative, Number
+from pyomo_sed.grid.messages import counted, explain, quoted
+from pyomo_sed.grid.schema import MAX_PERIODS
+
+_BUS = "system"
+_PROFILE = "demand"
+# The format has no kinds of plant, but its instances name them.
+_KINDS = {"wind": "wind", "pv": "solar", "solar": "solar", "csp": "solar", "hydro": "hydro"}
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    name: Any = None
+
+
+class _Start(_Entry):
+    lag: NonNegative
+    cost: NonNegative
+
+
+class _Point(_Entry):
+    mw: Number
+    cost: Number
+
+
+class _Thermal(_Entry):
+    must_run: bool
+    power_output_minimum: NonNegative
+    power_output_maximum: NonNegative
+    ramp_up_limit: NonNegative
+    ramp_down_limit: NonNegative
+    ramp_startup_limit: NonNegative
+    ramp_shutdown_limit: NonNegative
+    time_up_minimum: NonNegative
+    time_down_minimum: NonNegative
+    power_output_t0: NonNegative
+    unit_on_t0: bool
+    time_up_t0: NonNegative
+    time_down_t0: NonNegative
+    startup: list[_Start]
+    piecewise_production: Annotated[list[_Point], Field(min_length=1)]
+
+
+class _Renewable(_Entry):
+    power_output_minimum: list[NonNegative]
+    power_output_maximum: list[NonNegative]
+
+
+class _Instance(_Entry):
+    time_periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)]
+    demand: list[Number]
+    reserves: list[NonNegative] = []
+    thermal_generators: dict[str, _Thermal]
+    renewable_generators: dict[str, _Renewable] = {}
+
+
+def import_case(source: CaseSource) -> Imported:
+    """One bus without shedding, with the optimum of the library's own model."""
+    try:
+        instance = _Instance.model_validate(source.json)
+    except ValidationError as error:
+        raise InputError(explain(error, source.json, source.path)) from None
+    _require_sound(instance, source.path)
+    peak_mw = max(map(abs, instance.demand)) or 1.0
+    plants = [_plant(*item) for item in instance.renewable_generators.items()]
+    values = {
+        "name": source.stem,
+        "source": f"PGLib-UC file {source.file_name}",
+        "base_mva": 100,
+        "periods": instance.time_periods,
+        "shedding_cost": None,
+        "profiles": {_PROFILE: [mw / peak_mw for mw in instance.demand]},
+        "buses": [{"id": _BUS}],
+        "loads": [{"id": _PROFILE, "bus": _BUS, "mw": peak_mw, "profile": _PROFILE}],
+        "branches": [],
+        "generators": [_generator(*item) for item in instance.thermal_generators.items()],
+        "renewables": plants,
+        "reserves": [_reserve(instance.reserves)] if any(instance.reserves) else [],
+    }
+    notes = ["Assumed, as in PGLib-UC: one bus, hourly periods and no shedding."]
+    if plants:
+        notes.append("Assumed: each renewable plant's capacity is its highest forecast.")
+    return Imported(case_from_values(values, source.path), tuple(notes))
+
+
+def _require_sound(instance: _Instance, path: str) -> None:
+    series = {"demand": instance.demand, "reserves": instance.reserves or instance.demand}
+    for name, plant in instance.renewable_generators.items():
+        for key in ("power_output_minimum", "power_output_maximum"):
+            series[f"renewable_generators: {quoted(name)}: {key}"] = getattr(plant, key)
+    for place, values in series.items():
+        if len(values) != instance.time_periods:
+            raise InputError(
+                f"{path}: {place} has {counted(len(values), 'value')}, "
+                f"but time_periods is {instance.time_periods}"
+            )
+    for name, unit in instance.thermal_generators.items():
+        key = "time_up_t0" if unit.unit_on_t0 else "time_down_t0"
+        if not getattr(unit, key):
+            raise InputError(
+                f"{path}: thermal_generators: {quoted(name)}: "
+                f"unit_on_t0 is {unit.unit_on_t0:d}, so {key} must be above 0"
+            )
+    entries = [instance, *instance.thermal_generators.values()]
+    entries += instance.renewable_generators.values()
+    if unknown := sorted({key for entry in entries for key in entry.model_extra or ()}):
+        warn(f"{path}: left out, as no part of PGLib-UC: {', '.join(map(quoted, unknown[:10]))}")
+
+
+def _generator(name: str, unit: _Thermal) -> dict[str, Any]:
+    lowest_mw, points = unit.power_output_minimum, unit.piecewise_production
+    return {
+        "id": name,
+        "bus": _BUS,
+        "p_min_mw": lowest_mw,
+        "p_max_mw": unit.power_output_maximum,
+        "cost": {"points": [(point.mw, point.cost) for point in points]}
+        if len(points) > 1
+        else {"constant": points[0].cost},
+        "ramp_up_mw_per_h": unit.ramp_up_limit,
+        "ramp_down_mw_per_h": unit.ramp_down_limit,
+        # MODEL.tex also ramps from and to the minimum output at a start and a stop.
+        "startup_mw": min(unit.ramp_startup_limit, lowest_mw + unit.ramp_up_limit),
+        "shutdown_mw": min(unit.ramp_shutdown_limit, lowest_mw + unit.ramp_down_limit),
+        "p_initial_mw": unit.power_output_t0 if unit.unit_on_t0 else None,
+        "commitment": {
+            "min_up_h": unit.time_up_minimum,
+            "min_down_h": unit.time_down_minimum,
+            "startup_cost": [(start.lag, start.cost) for start in unit.startup] or 0.0,
+            "initial_h": unit.time_up_t0 if unit.unit_on_t0 else -unit.time_down_t0,
+            "must_run": unit.must_run,
+        },
+    }
+
+
+def _plant(name: str, plant: _Renewable) -> dict[str, Any]:
+    lowest_mw, highest_mw = plant.power_output_minimum, plant.power_output_maximum
+    values = {
+        "id": name,
+        "bus": _BUS,
+        "kind": next((kind for word, kind in _KINDS.items() if word in name.lower()), "renewable"),
+        "capacity_mw": max(highest_mw),
+        "forecast_mw": highest_mw,
+    }
+    if not any(lowest_mw):
+        return values
+    return values | ({"must_take": True} if lowest_mw == highest_mw else {"min_mw": lowest_mw})
+
+
+def _reserve(requirement_mw: list[float]) -> dict[str, Any]:
+    return {
+        "id": "spinning",
+        "direction": "up",
+        "requirement_mw": requirement_mw,
+        "within_ramps": True,
+        "shortfall_cost": None,
+    }

@@ -1,0 +1,150 @@
+"""Reads RTS-GMLC's own layout: SourceData, and the series that its pointers name."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pyomo_sed.errors import InputError, warn
+from pyomo_sed.formats.component_table import TableRow, read_rows
+from pyomo_sed.formats.json_case import case_from_values
+from pyomo_sed.formats.rts_gmlc.layout import tables_folder
+from pyomo_sed.formats.rts_gmlc.source_data import NOTES, case_values
+from pyomo_sed.formats.rts_gmlc.year import DEFAULT_DATE, Year
+from pyomo_sed.formats.source import CaseSource, Imported, find_file
+from pyomo_sed.grid.messages import counted, quoted
+from pyomo_sed.records.arrays import Floats
+from pyomo_sed.records.read import read_records
+from pyomo_sed.records.records import MW, Records
+
+_POINTERS = "timeseries_pointers.csv"
+_OPTIONAL_TABLES = ("dc_branch.csv", "storage.csv", "reserves.csv")
+_FORECAST, _OUTCOME = "DAY_AHEAD", "REAL_TIME"
+_SERIES, _REQUIREMENTS = ("pmax mw", "mw load"), ("requirement",)
+# The published real-time load is within a fifth of this of a multiple of its forecast.
+_COPY_TOLERANCE = 1e-3
+
+
+def import_case(source: CaseSource) -> Imported:
+    year, date = open_folder(source).year, source.date
+    notes: tuple[str, ...] = NOTES
+    if date is None:
+        dates = year.forecasts.dates
+        date = DEFAULT_DATE if np.datetime64(DEFAULT_DATE) in dates else dates[0].item()
+        notes = (f"Assumed: the day is {date} (--date).", *notes)
+    return Imported(year.day(date, source.path), notes)
+
+
+def import_records(source: CaseSource) -> tuple[Records, Records | None]:
+    """Without any real-time file, the day-ahead series are all that is on record."""
+    folder = open_folder(source)
+    forecasts = folder.year.forecasts
+    return (forecasts, None) if folder.outcomes is None else (folder.outcomes, forecasts)
+
+
+class Folder:
+    """The files under one SourceData folder. Each is read when it is first needed, and once."""
+
+    def __init__(self, tables: Path, name: str) -> None:
+        self._tables, self._name = tables, name
+        self._table = functools.cache(self._read_table)
+
+    @functools.cached_property
+    def year(self) -> Year:
+        required = self._pointers(_FORECAST, _REQUIREMENTS)
+        case = case_from_values(case_values(self._table, required), self._name)
+        names = [*(plant.id for plant in case.plants), *case.profiles]
+        pointers = self._pointers(_FORECAST, _SERIES)
+        if missing := [name for name in names if name not in pointers]:
+            raise InputError(
+                f"{self._tables / _POINTERS}: no day-ahead series for {quoted(missing[0])}"
+            )
+        if unused := [unit.id for unit in case.generators if unit.id in pointers]:
+            warn(f"{self._name}: the series of committed units are left out: {', '.join(unused)}")
+        varying = [required[reserve.id] for reserve in case.reserves if reserve.id in required]
+        forecasts = self._series([pointers[name] for name in names])
+        return Year(case, forecasts, self._series(varying) if varying else None)
+
+    @functools.cached_property
+    def outcomes(self) -> Records | None:
+        """Hourly means of the real-time series. One without its file equals its forecast."""
+        pointers = self._pointers(_OUTCOME, _SERIES)
+        forecasts = self.year.forecasts
+        found = [row for name in forecasts.names if (row := pointers.get(name)) and self._file(row)]
+        if not found:
+            return None
+        outcomes = self._series(found)
+        forecasts = forecasts.select(dates=outcomes.dates)
+        outcomes = outcomes.select(dates=forecasts.dates)
+        values, notes = forecasts.values.copy(), []
+        for name, outcome in zip(outcomes.names, np.moveaxis(outcomes.values, 2, 0), strict=True):
+            column = values[..., forecasts.names.index(name)]
+            if name in self.year.case.profiles and _is_scaled_copy(outcome, column):
+                notes.append(
+                    f"The real-time load of area {name} is its forecast times a constant, which "
+                    "would pass for a forecast error, so the forecast stands for it."
+                )
+            else:
+                column[:] = outcome
+        if lacking := len(forecasts.names) - len(found):
+            series = counted(lacking, "series", "series")
+            notes.append(
+                f"For {series} without a real-time file, the forecast stands as the record."
+            )
+        return replace(forecasts, values=values, notes=tuple(notes))
+
+    def _read_table(self, name: str) -> list[TableRow]:
+        if path := find_file(self._tables, name):
+            return read_rows(path)
+        if name in _OPTIONAL_TABLES:
+            return []
+        raise InputError(f"{self._tables}: RTS-GMLC's table {name} is missing")
+
+    def _pointers(self, simulation: str, parameters: Sequence[str]) -> dict[str, TableRow]:
+        return {
+            row.text("Object"): row
+            for row in self._table(_POINTERS)
+            if row.text("Simulation").upper() == simulation
+            and row.text("Parameter").lower() in parameters
+        }
+
+    def _file(self, pointer: TableRow) -> Path | None:
+        return find_file(self._tables, *pointer.text("Data File").replace("\\", "/").split("/"))
+
+    def _series(self, pointers: Sequence[TableRow]) -> Records:
+        """The hourly MW that the pointers name, on the days that all their files have."""
+        read = functools.cache(lambda path: read_records(path).at_step(1))
+        columns = []
+        for row in pointers:
+            if (path := self._file(row)) is None:
+                raise row.error(f"the file {row.text('Data File')} is missing")
+            records, name = read(path), row.text("Object")
+            if records.named and name not in records.names:
+                raise InputError(f"{path}: it has no column {quoted(name)}")
+            columns.append((records, records.names.index(name) if records.named else 0))
+        dates = functools.reduce(np.intersect1d, (records.dates for records, _ in columns))
+        if not dates.size:
+            raise InputError(f"{self._name}: its files of series have no day in common")
+        values = [records.values[np.isin(records.dates, dates), :, at] for records, at in columns]
+        names = tuple(row.text("Object") for row in pointers)
+        return Records(names, dates, np.stack(values, axis=2), (MW,) * len(names))
+
+
+def open_folder(source: CaseSource) -> Folder:
+    """The folder, kept while its files stay as they are, since a back-test asks for every day."""
+    tables = (tables_folder(source) or Path(source.path)).resolve()
+    files = [*tables.glob("*.csv"), *tables.parent.glob("timeseries_data_files/*/*.csv")]
+    state = tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in sorted(files))
+    return _kept_folder(tables, source.path, state)
+
+
+@functools.lru_cache(maxsize=2)
+def _kept_folder(tables: Path, name: str, _state: object) -> Folder:
+    return Folder(tables, name)
+
+
+def _is_scaled_copy(outcome: Floats, forecast: Floats) -> bool:
+    scaled = forecast * outcome.sum() / (forecast.sum() or 1)
+    return bool(np.allclose(outcome, scaled, rtol=_COPY_TOLERANCE, atol=0))

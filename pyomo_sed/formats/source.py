@@ -1,0 +1,67 @@
+"""What every reader of cases is given, and what it gives back."""
+
+import datetime
+import functools
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pyomo_sed.files import PathLike, read_text
+from pyomo_sed.formats.json_text import parse_json
+from pyomo_sed.grid.schema import Case
+
+MAX_CASE_BYTES = 256 * 1024**2
+
+
+class Imported(NamedTuple):
+    """A case, and sentences on what was assumed and dropped in making it."""
+
+    case: Case
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class CaseSource:
+    """A file, a folder or a bundled name, as the user gave it, and the day that is wanted of it."""
+
+    path: str
+    date: datetime.date | None = None
+
+    @property
+    def file_name(self) -> str:
+        """The last part of the path, as text that can be stored."""
+        return Path(os.path.abspath(self.path)).name.encode(errors="replace").decode()
+
+    @property
+    def stem(self) -> str:
+        """The file's name without its extensions, which serves as the case's name."""
+        name = self.file_name
+        return Path(name[:-3] if name.lower().endswith(".gz") else name).stem
+
+    @property
+    def suffix(self) -> str:
+        """The extension in lower case, looking through `.gz`."""
+        return Path(self.path.lower().removesuffix(".gz")).suffix
+
+    def text(self) -> str:
+        return read_text(self.path, MAX_CASE_BYTES)
+
+    @functools.cached_property
+    def json(self) -> Any:
+        """The file's JSON data, parsed once however many formats look at it."""
+        return parse_json(self.text(), self.path)
+
+    def has_keys(self, *keys: str) -> bool:
+        """Whether the file is a JSON object with these keys."""
+        return isinstance(self.json, dict) and self.json.keys() >= set(keys)
+
+
+def find_file(folder: PathLike, *names: str) -> Path | None:
+    """The file at this path within a folder, whatever the letter case of the path."""
+    path = Path(folder)
+    for name in names:
+        if not os.path.exists(path / name) and os.path.isdir(path):
+            name = next((n for n in sorted(os.listdir(path)) if n.lower() == name.lower()), name)
+        path /= name
+    return path if os.path.isfile(path) else None
