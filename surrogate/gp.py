@@ -62,7 +62,9 @@ class GaussianProcess(Regressor):
         return False
 
     def unfitted(self) -> Self:
-        return type(self)(mean=self.mean, kernel=self.kernel, restarts=self.restarts, seed=self.seed)
+        return type(self)(
+            mean=self.mean, kernel=self.kernel, restarts=self.restarts, seed=self.seed
+        )
 
     def fewest_points(self, inputs: int) -> int:
         """One per term of the mean, one to learn the kernel from, and one to leave out."""

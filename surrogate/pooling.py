@@ -23,6 +23,11 @@ class Pooling:
     def none(cls, series: int) -> Self:
         return cls(np.eye(series), np.zeros(series))
 
+    @classmethod
+    def of(cls, matrix: Array, values_mw: Array) -> Self:
+        """With the offsets that these days call for."""
+        return cls(matrix, -(values_mw @ matrix).min(axis=(0, 1)) * (matrix < 0).any(axis=0))
+
     def inputs(self, values_mw: Array) -> Array:
         """Days × periods × inputs, from days × periods × series."""
         flat = values_mw.reshape(values_mw.shape[0] * values_mw.shape[1], -1) @ self.matrix

@@ -78,7 +78,9 @@ def condition(terms: list[Term], supply: Array, cost: Array, gradient: Array) ->
     """The posterior after seeing these days, in units where a typical price is 1."""
     days, periods, inputs = supply.shape
     prices = _Prices(terms, supply, gradient)
-    features = np.block([[term.features(supply[part]) for term in terms] for part in chunks(supply)])
+    features = np.block(
+        [[term.features(supply[part]) for term in terms] for part in chunks(supply)]
+    )
     centre, level = features.mean(axis=0), float(cost.mean())
     x, y = features - centre, cost - level
     cost_matrix = x.T @ x

@@ -29,17 +29,17 @@ _EDGE_STEEPNESS = 6.0
 class _PriceInformed(Regressor):
     """Emulates a response that is nearly a sum over periods, from its values and gradients.
 
-    Days are days × periods × series, in MW. Without a `pooling` each series is a supply and an
-    input of its own. `load_mw` is each period's net load when all inputs are zero. `context`
-    (periods × any) may describe whatever else sets periods apart.
+    Days are days × periods × series, in MW. `sums` is the matrix of a `Pooling`; without it each
+    series is a supply and an input of its own. `load_mw` is each period's net load apart from the
+    series. `context` (periods × any) may describe whatever else sets periods apart.
     """
 
     whole_: Surface
 
     def __init__(
-        self, load_mw: Array, *, context: Array | None = None, pooling: Pooling | None = None
+        self, load_mw: Array, *, context: Array | None = None, sums: Array | None = None
     ) -> None:
-        self.load_mw, self.pooling = np.asarray(load_mw, dtype=float), pooling
+        self.load_mw, self.sums = np.asarray(load_mw, dtype=float), sums
         self.context = np.zeros((len(self.load_mw), 0)) if context is None else context
 
     @property
@@ -50,7 +50,7 @@ class _PriceInformed(Regressor):
         return FEWEST_DAYS
 
     def unfitted(self) -> Self:
-        return type(self)(self.load_mw, context=self.context, pooling=self.pooling)
+        return type(self)(self.load_mw, context=self.context, sums=self.sums)
 
     def fit(self, values_mw: Array, response: Array, gradient: Array | None = None, /) -> Self:
         """Learn from solved days: their series, response, and gradient in the series' shape."""
@@ -60,7 +60,8 @@ class _PriceInformed(Regressor):
             raise InputError("the series and their gradient must both be days × periods × series")
         if days < FEWEST_DAYS:
             raise InputError(f"price-gp needs at least {FEWEST_DAYS} solves, not {days}")
-        self.pooling_ = self.pooling or Pooling.none(values_mw.shape[2])
+        sums = np.eye(values_mw.shape[2]) if self.sums is None else self.sums
+        self.pooling_ = Pooling.of(sums, values_mw)
         self._learn(values_mw, response, gradient)
         return self
 
@@ -75,7 +76,7 @@ class _PriceInformed(Regressor):
         pooling = Pooling.none(whole.terms[0].directions.shape[1])
         if "pooling.matrix" in arrays:  # version 1 had wind farms only, and no pooling
             pooling = Pooling(arrays["pooling.matrix"], arrays["pooling.offset_mw"])
-        emulator = cls(arrays["load_mw"], context=arrays["context"], pooling=pooling)
+        emulator = cls(arrays["load_mw"], context=arrays["context"], sums=pooling.matrix)
         emulator.pooling_, emulator.whole_ = pooling, whole
         return emulator
 

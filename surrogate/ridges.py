@@ -64,7 +64,9 @@ def _first_guess(gradient: Array, columns: int, load_spread: float) -> Array:
     inputs, rng = gradient.shape[1], np.random.default_rng(0)
     count = min(inputs + _SHARED_RIDGES, _MOST_RIDGES, max(_MOST_PARAMETERS // columns, 4))
     distinct = np.argsort(-(gradient - np.median(gradient, axis=1, keepdims=True)).var(axis=0))
-    shared = np.r_[np.ones((2, inputs)), rng.normal(size=(_SHARED_RIDGES - 2, inputs))] / inputs**0.5
+    shared = (
+        np.r_[np.ones((2, inputs)), rng.normal(size=(_SHARED_RIDGES - 2, inputs))] / inputs**0.5
+    )
     directions = np.r_[shared[:2], np.eye(inputs)[distinct], shared[2:]][:count]
     start = np.zeros((count, columns + 1))
     start[:, :inputs] = 5 * directions

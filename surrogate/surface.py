@@ -26,14 +26,25 @@ class Surface:
 
     @classmethod
     def fit(
-        cls, supply_mw: Array, cost: Array, gradient: Array, load_mw: Array, context: Array, *, saving: bool
+        cls,
+        supply_mw: Array,
+        cost: Array,
+        gradient: Array,
+        load_mw: Array,
+        context: Array,
+        *,
+        saving: bool,
     ) -> Self:
         """A `saving` is fitted in its own units, and with more terms for moving energy."""
         unit_mw, price = float(supply_mw.max(axis=(0, 1)).mean()) or 1.0, typical_price(gradient)
         if saving:
             spread = cost.std() / (unit_mw * len(load_mw))
             price = max(float(np.sqrt(np.mean(gradient**2))), spread) or 1.0
-        supply, slope, load = supply_mw / unit_mw, gradient / price, (load_mw - load_mw.mean()) / unit_mw
+        supply, slope, load = (
+            supply_mw / unit_mw,
+            gradient / price,
+            (load_mw - load_mw.mean()) / unit_mw,
+        )
         terms = choose_terms(supply, slope, np.c_[load, context])
         if saving:
             terms += shifting_terms(supply, slope, load)

@@ -42,7 +42,7 @@ class Design:
         self.taken: list[int] = []
 
     def first(self, count: int) -> Indices:
-        """The tightest day, days from the least supply to the most, and the days least like them."""
+        """The tightest day, days from least to most supply, and the days least like those."""
         self.tightest()
         self._take(self._by_energy[self._equally_likely(count // 2)])
         self._take_spread(self._candidates(count), count - len(self.taken))

@@ -15,6 +15,11 @@ from pyomo_sed.surrogate.price_gp import SPIKE, PriceGP, SavingGP
 from pyomo_sed.surrogate.protocol import Progress, Regressor
 from pyomo_sed.surrogate.surface import typical_price
 
+# A quadratic trend in this many takes 23 solves, as in the bundled wind's KLE.
+_MOST_AXES = 10
+# A few hundred days settle that many axes.
+_MOST_DAYS = 500
+
 
 class Inputs(Protocol):
     """Days as the solver sees them, and as the paper's emulator does."""
@@ -35,16 +40,18 @@ class Emulator:
     """One that `uses_prices` works on the series in MW, and `gp` on their latent coefficients."""
 
     model: Regressor
+    # For `gp` on days that come without coefficients: the solved days' principal axes.
+    axes: Floats | None = None
 
     @classmethod
     def price_informed(cls, layout: Layout) -> Self:
         layout = _as_layout(layout)
-        return cls(PriceGP(layout.base_load_mw, context=layout.context, pooling=layout.pooling))
+        return cls(PriceGP(layout.certain_net_load_mw, context=layout.context, sums=layout.sums))
 
     @classmethod
     def of_saving(cls, layout: Layout) -> Self:
         """Emulating the saving itself lets all that the two cases share drop out beforehand."""
-        return cls(SavingGP(layout.base_load_mw, pooling=layout.pooling))
+        return cls(SavingGP(layout.certain_net_load_mw, sums=layout.sums))
 
     @classmethod
     def of_paper(cls, settings: Settings, mean: str | None = None) -> Self:
@@ -56,7 +63,9 @@ class Emulator:
         return self.model.uses_gradients
 
     def fewest_solves(self, days: Inputs) -> int:
-        return self.model.fewest_points(self._inputs(days).shape[-1])
+        return self.model.fewest_points(
+            days.coefficients.shape[1] or _axes_of(_mw(days)).shape[1] or 1
+        )
 
     def fit(
         self, days: Inputs, response: Floats, gradient: Floats | None, *, tie: float = 0.0
@@ -68,7 +77,10 @@ class Emulator:
         model = self.model.unfitted()
         if np.ptp(response) < tie or not _mw(days).size:
             model = Constant(uses_gradients=self.uses_prices)
-        return Emulator(model.fit(self._inputs(days), response, gradient))
+        lacks_inputs = not (self.uses_prices or days.coefficients.size)
+        emulator = Emulator(model, _axes_of(_mw(days)) if lacks_inputs else None)
+        model.fit(emulator._inputs(days), response, gradient)
+        return emulator
 
     def fitted(self, days: Any, solved: Any) -> "Emulator":
         return self.fit(days, solved.cost, solved.gradient)
@@ -96,15 +108,18 @@ class Emulator:
         return self.model.peak_price(self._inputs(days))
 
     def to_arrays(self) -> dict[str, Any]:
-        return {"kind": np.array(type(self.model).__name__), **self.model.to_arrays()}
+        axes = {} if self.axes is None else {"axes": self.axes}
+        return {"kind": np.array(type(self.model).__name__), **axes, **self.model.to_arrays()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
-        return cls(KINDS[str(arrays["kind"])].from_arrays(arrays))
+        return cls(KINDS[str(arrays["kind"])].from_arrays(arrays), arrays.get("axes"))
 
     def _inputs(self, days: Inputs) -> Floats:
         if self.uses_prices:
             return _mw(days)
+        if self.axes is not None and self.axes.size:
+            return _mw(days).reshape(len(days), -1) @ self.axes
         # Series that never change have no modes, and a kernel needs an input.
         return days.coefficients if days.coefficients.size else np.zeros((len(days), 1))
 
@@ -115,6 +130,13 @@ def price_spike(gradient: Floats | None) -> float:
         return 0.0
     height = float(np.abs(gradient).max()) / typical_price(gradient)
     return height if height >= SPIKE else 0.0
+
+
+def _axes_of(values_mw: Floats) -> Floats:
+    """Values × axes: the first principal components, as far as the days vary at all."""
+    flat = values_mw[:_MOST_DAYS].reshape(min(len(values_mw), _MOST_DAYS), -1)
+    _, sizes, axes = np.linalg.svd(flat - flat.mean(axis=0), full_matrices=False)
+    return np.asarray(axes[sizes > 1e-9 * np.linalg.norm(flat)][:_MOST_AXES].T)
 
 
 def _mw(days: Any) -> Floats:

@@ -12,7 +12,6 @@ from pyomo_sed.grid.fields import in_period
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.grid.series import Series, case_series
-from pyomo_sed.surrogate.pooling import Pooling
 
 # Up to this many series each get a share of the variance: all their orders of joining can still
 # be sampled well, and a reader can take in the table.
@@ -35,16 +34,9 @@ class Layout:
         return cls(case, tuple(series))
 
     @cached_property
-    def pooling(self) -> Pooling:
-        """The emulator's inputs: the series, or with dozens of them, sums of like ones."""
-        matrix = _membership(self._input_keys()) * self._signs[:, None]
-        sizes_mw = np.array([each.size_mw for each in self.series])
-        return Pooling(matrix, sizes_mw @ (matrix < 0))
-
-    @cached_property
-    def base_load_mw(self) -> Floats:
-        """Each period's net load when all of the emulator's inputs are zero."""
-        return np.asarray(self._certain_net_load_mw + self.pooling.offset_mw.sum())
+    def sums(self) -> Floats:
+        """Series × the emulator's inputs, with signs. Dozens of series are summed by likeness."""
+        return _membership(self._input_keys()) * self._signs[:, None]
 
     @cached_property
     def context(self) -> Floats:
@@ -66,8 +58,8 @@ class Layout:
         return values_mw @ _membership(self._group_of_each)
 
     def supply_mw(self, values_mw: Floats) -> Floats:
-        """Days × periods × the emulator's inputs. A load counts by how far it is under its peak."""
-        return self.pooling.inputs(values_mw)
+        """Days × periods × the emulator's inputs. Loads are negative."""
+        return values_mw @ self.sums
 
     def net_supply_mw(self, values_mw: Floats) -> Floats:
         """Days × periods: all uncertain supply less all uncertain load."""
@@ -75,20 +67,21 @@ class Layout:
 
     def peak_net_load_mw(self, values_mw: Floats) -> Floats:
         """The most that the certain units must make in any one period of each day."""
-        return np.asarray((self._certain_net_load_mw - self.net_supply_mw(values_mw)).max(axis=1))
+        return np.asarray((self.certain_net_load_mw - self.net_supply_mw(values_mw)).max(axis=1))
 
     @cached_property
     def _signs(self) -> Floats:
         return np.array([each.sign for each in self.series], dtype=float)
 
     @cached_property
-    def _certain_net_load_mw(self) -> Floats:
+    def certain_net_load_mw(self) -> Floats:
+        """Each period's load less the plants' power, of those that are not among the series."""
         uncertain = {(each.role, each.id) for each in self.series}
         total = load_mw(self.case).sum(axis=1)
         for each in case_series(self.case):
             # The total holds every load and no plant, so far.
             taken_out = ((each.role, each.id) in uncertain) == (each.role == "load")
-            if taken_out and each.own_mw is not None:
+            if taken_out:
                 total = total - np.asarray(each.own_mw)
         return np.asarray(total)
 
@@ -131,10 +124,8 @@ class Layout:
         return next(few, [(s.role, s.kind) for s in self.series])
 
 
-def _may_run(online: bool | Sequence[bool] | None, period: int) -> bool:
-    if online is None or isinstance(online, bool):
-        return online is not False
-    return online[period]
+def _may_run(online: bool | tuple[bool, ...] | None, period: int) -> bool:
+    return online is None or bool(in_period(online, period))
 
 
 def _membership(keys: Sequence[Hashable]) -> Floats:

@@ -20,7 +20,9 @@ _SAMPLED_ORDERS = 200
 _SPANS = 4
 
 
-def variance_shares(values_mw: Floats, costs: Floats, weights: Floats | None = None) -> tuple[Floats, float]:
+def variance_shares(
+    values_mw: Floats, costs: Floats, weights: Floats | None = None
+) -> tuple[Floats, float]:
     """The groups' shares of the explained variance, and the share of all variance that that is.
 
     `values_mw` is days × periods × groups, and `weights` are None if the days are equally likely.

@@ -27,7 +27,11 @@ def stand_ins(costs: Floats, solved_costs: Floats) -> Indices:
 
 
 def representative_weights(
-    supply_mw: Floats, costs: Floats, solved_supply_mw: Floats, solved_costs: Floats, weights: Floats | None = None
+    supply_mw: Floats,
+    costs: Floats,
+    solved_supply_mw: Floats,
+    solved_costs: Floats,
+    weights: Floats | None = None,
 ) -> Floats:
     """Weights under which the solved days have the samples' mean cost and supply (raking)."""
     wanted, traits = _traits(supply_mw, costs), _traits(solved_supply_mw, solved_costs)
