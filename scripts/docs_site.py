@@ -103,6 +103,8 @@ def _mathml(tex: str, display: str) -> str:
     if unknown := re.findall(r"\\[A-Za-z]+", mathml):
         log.warning("unknown command %s in the equation %s", unknown[0], tex)
     mathml = mathml.replace("<math ", f'<math style="font-family: {MATH_FONTS}" ', 1)
+    # As in LaTeX, the bars of a norm grow only after \left and \right.
+    mathml = re.sub(r"<m[oi]>(?=&#x02016;)(.*?)</m[oi]>", r'<mo stretchy="false">\1</mo>', mathml)
     # Chromium ignores MathML's own alignment of columns.
     mathml = re.sub(r'<mtd columnalign="(\w+)"', r'<mtd style="text-align: -webkit-\1"', mathml)
     return f'<div style="overflow: auto hidden">{mathml}</div>' if display == "block" else mathml
