@@ -38,9 +38,7 @@ class CaseContents(Part):
     """A case's values, each valid alone. `Case` adds the rules that tie them together."""
 
     format: Annotated[Literal["pyomo-sed-case"], BeforeValidator(as_word)] = "pyomo-sed-case"
-    version: Annotated[Literal[1, 2], AfterValidator(lambda _: VERSION)] = Field(
-        1, validate_default=True
-    )
+    version: Annotated[Literal[1, 2], AfterValidator(lambda _: VERSION)] = 2
     name: Text
     source: Text | None = None
     base_mva: Positive

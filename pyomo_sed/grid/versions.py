@@ -28,13 +28,17 @@ def case_hash(case: Case) -> str:
 
 
 def as_version_1(case: Case) -> str | None:
-    """The JSON that version 1 made of the case and hashed, or None if it uses later keys."""
+    """The JSON that version 1 made of the case and hashed, or None if it uses later keys.
+
+    Areas do not count: they change no cost, and version 1 read MATPOWER files without them.
+    """
     include: dict[str, Any] = dict.fromkeys(_VERSION_1_KEYS.split(), True)
     for key, members in _VERSION_1_MEMBERS.items():
         include[key] = {"__all__": dict.fromkeys(members.split(), True)}
     include["reserves"]["__all__"]["offers"] = {"__all__": {"generator", "price", "max_mw"}}
     text = case.model_copy(update={"version": 1}).model_dump_json(include=include)
     try:
-        return text if Case.model_validate(json.loads(text)) == case else None
+        earlier = Case.model_validate(json.loads(text))
     except ValueError:
         return None
+    return text if earlier.model_copy(update={"buses": case.buses}) == case else None

@@ -150,7 +150,8 @@ def test_version_1_is_spelled_as_its_release_stored_it(request):
     assert spelled.encode() == text
     digest = json.loads((stored / "summary.json").read_text())["inputs"]["case_hash"]
     assert hashlib.sha256(spelled.encode()).hexdigest() == digest
-    assert as_version_1(small()) is None  # areas came with version 2
+    assert as_version_1(small(surplus_cost=9)) is None
+    assert as_version_1(small()) == as_version_1(small(buses=[{"id": "a"}, {"id": "b"}]))
 
 
 def test_the_hash_follows_what_a_case_states_and_not_how():
