@@ -125,7 +125,7 @@ class Records:
         return self.names.index(found)
 
     def at_step(self, hours: float) -> "Records":
-        """The same days in steps of this length. Each is the mean over its time, so energy is kept."""
+        """The same days in steps of this length. Each is a mean, so energy is kept."""
         steps = round(HOURS_PER_DAY / hours) if hours > 0 else 0
         if not steps or abs(steps * hours - HOURS_PER_DAY) > 1e-3:
             raise InputError(f"steps of {hours:g} h do not divide a day of records evenly")
