@@ -10,14 +10,20 @@ from scipy.special import stdtrit
 
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.study.estimate import Estimate, statistics_of
-from pyomo_sed.study.sampling import evenly, hypercubes
+from pyomo_sed.study.sampling import Indices, evenly, hypercubes
 from pyomo_sed.study.statistics import CostStatistics
 
 STATISTICS = ("mean", "std", "q975", "cvar95")
 BOUNDED = (*STATISTICS, "q025")
 REMEDIES = {"emulator": "more solves", "sampling": "more samples", "history": "more years of wind"}
-_NEIGHBOURS = 11
+# A quantile rests on a few samples, so its bound must not rest on a few residuals that happen to
+# be small. With many more neighbours, the large misses at price spikes would reach ordinary days.
+_NEIGHBOURS = 7
+# A saving's solved days are typical ones, so that more of them are alike.
+_SAVING_NEIGHBOURS = 11
+# These settle a bound to about 5%, which is finer than the residuals that it is made from.
 _REPLICATES = 300
+# Each replicate sorts its samples, and more than these would not change a bound.
 _MOST_SAMPLES = 20_000
 
 
@@ -101,29 +107,49 @@ def error_budget(trained: Any, recorded_costs: Floats, horizon_days: int) -> Err
 
 
 def emulator_error(estimate: Estimate) -> Floats:
-    """How far each statistic moves if unsolved samples err like the solved days near them."""
+    """How far each statistic moves if unsolved samples err like the solved days near them.
+
+    A local bootstrap: in each replicate, every solved day takes the residual of a neighbour, and
+    passes it on to the samples that it speaks for.
+    """
     if estimate.is_solved.all():
         return np.zeros(len(BOUNDED))
-    some, count = evenly(len(estimate.values), _MOST_SAMPLES), len(estimate.unseen)
+    some, rng = evenly(len(estimate.values), _MOST_SAMPLES), np.random.default_rng(0)
     weights = None if estimate.weights is None else estimate.weights[some]
     stand_in, unsolved = estimate.stand_ins[some], ~estimate.is_solved[some]
     bare = np.where(unsolved, estimate.predicted[some], estimate.values[some])
-    rng = np.random.default_rng(0)
+    window = min(_SAVING_NEIGHBOURS if estimate.is_saving else _NEIGHBOURS, len(estimate.unseen))
+    misses = estimate.residuals[_neighbours(estimate.ranking, window, rng)]
+
+    def moves(errors: Iterable[Floats]) -> Floats:
+        table = _table((bare + error * unsolved, weights) for error in errors)
+        return table - _table([(bare, weights)])
+
     if not estimate.is_saving:
-        misses = rng.normal(1, 1, (_REPLICATES, count)) * estimate.residuals
-        table = _table((bare + row[stand_in] * unsolved, weights) for row in misses)
-        return np.asarray(np.quantile(np.abs(table - _table([(bare, weights)])), 0.95, axis=0))
-    window, order = min(_NEIGHBOURS, count), np.argsort(estimate.unseen, kind="stable")
-    starts = np.clip(np.arange(count) - window // 2, 0, count - window)
-    drawn = order[starts + rng.integers(window, size=(400, count))][:, np.argsort(order)]
-    table = _table((bare + estimate.residuals[row][stand_in] * unsolved, weights) for row in drawn)
-    spread = table.std(axis=0, ddof=1) * math.sqrt(window / (window - 1))
-    bound = stdtrit(count - 1, 0.975) * spread
-    moved = table.mean(axis=0) - _table([(bare, weights)])[0]
+        # A cost's solved days are chosen, not drawn, so their residuals show the size of the error
+        # better than its sign. Factors of mean 1 and variance 1, one that a neighbourhood shares
+        # and one for each sample, make the bound hold both the bias and the doubt about it.
+        misses *= rng.normal(1, 1, misses.shape)
+        own = rng.normal(1, 1, 2 * len(some))
+        starts = rng.integers(len(some), size=_REPLICATES)
+        errors = (
+            row[stand_in] * own[at : at + len(some)] for row, at in zip(misses, starts, strict=True)
+        )
+        return np.asarray(np.quantile(np.abs(moves(errors)), 0.95, axis=0))
+    moved = moves(row[stand_in] for row in misses)
+    spread = moved.std(axis=0, ddof=1) * math.sqrt(window / max(window - 1, 1))
+    bound, bias = stdtrit(len(estimate.unseen) - 1, 0.975) * spread, moved.mean(axis=0)
     if not estimate.lends_misses:
-        return np.asarray(bound + np.abs(moved))
+        return np.asarray(bound + np.abs(bias))
     # Lent misses set the mean right, but what they do to the shape is itself in doubt.
-    return np.asarray(np.hypot(bound, moved * [name != "mean" for name in BOUNDED]))
+    return np.asarray(np.hypot(bound, bias * [name != "mean" for name in BOUNDED]))
+
+
+def _neighbours(order: Indices, window: int, rng: np.random.Generator) -> Indices:
+    """Replicates × solved days: for each day, one of the `window` around it in this order."""
+    starts = np.clip(np.arange(len(order)) - window // 2, 0, len(order) - window)
+    drawn = order[starts + rng.integers(window, size=(_REPLICATES, len(order)))]
+    return np.asarray(drawn[:, np.argsort(order)])
 
 
 def sampling_error(

@@ -66,6 +66,11 @@ class Estimate:
     def residuals(self) -> Floats:
         return self._tested - self.unseen
 
+    @property
+    def ranking(self) -> Indices:
+        """The residuals' order: a cost's by the solved value, and a saving's by the prediction."""
+        return np.argsort(self.unseen if self.is_saving else self._tested, kind="stable")
+
     @cached_property
     def stand_ins(self) -> Indices:
         """For each sample, the residual that speaks for it."""
@@ -113,7 +118,7 @@ class Estimate:
 
     def _lenders(self, predicted: Floats) -> Indices:
         """Days take turns among the solved days whose predictions are nearest to theirs."""
-        order, count = np.argsort(self.unseen, kind="stable"), len(self.unseen)
+        order, count = self.ranking, len(self.unseen)
         turn = np.arange(len(predicted)) % _LENDERS - _LENDERS // 2
         # Places past either end are folded back, so that the ends get no more than their share.
         folded = (np.searchsorted(self.unseen[order], predicted) + turn) % (2 * count)

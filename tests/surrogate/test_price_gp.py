@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.surrogate.price_gp import PriceGP
+from pyomo_sed.surrogate.price_gp import PriceGP, SavingGP
 from pyomo_sed.surrogate.ridges import find_ridges
 from pyomo_sed.surrogate.spacing import spread_out
 
@@ -107,13 +107,47 @@ def test_price_spikes_on_a_few_days_leave_the_others_sharp():
     assert emulator.peak_price(wind[sheds]).min() > emulator.peak_price(wind[calm]).max()
 
 
-def test_the_bound_is_under_the_truth_and_the_prediction():
+def test_the_bound_is_the_highest_tangent_and_under_the_truth():
     emulator, wind = fitted(curtailed, days=8)
-    bound = emulator.lower_bound(wind)
-    assert (bound <= curtailed(wind)[0] + 1e-6).all()
-    assert (bound <= emulator.predict(wind)).all()
     seen = winds(8, 12, 3, seed=0)
-    assert emulator.lower_bound(seen) == pytest.approx(curtailed(seen)[0])
+    planes = [
+        cost + np.sum(slope * (wind - day), axis=(1, 2))
+        for day, cost, slope in zip(seen, *curtailed(seen), strict=True)
+    ]
+    assert emulator.lower_bound(wind) == pytest.approx(np.max(planes, axis=0))
+    assert (emulator.lower_bound(wind) <= curtailed(wind)[0] + 1e-6).all()
+
+
+def test_convexity_brings_the_prediction_nearer_to_the_truth():
+    emulator, wind = fitted(merit_order, periods=2, farms=2, days=6)
+    true, surface = merit_order(wind)[0], emulator.whole_
+    bare, bounded = surface.mean(surface.features(wind)) - true, emulator.predict(wind) - true
+    assert np.sqrt(np.mean(bounded**2)) < 0.8 * np.sqrt(np.mean(bare**2))
+
+
+def test_sums_of_like_series_with_loads_among_them():
+    def with_loads(values):
+        net = values[:, :, 6:].sum(axis=2) - values[:, :, :6].sum(axis=2)
+        return (20 * net + 0.02 * net**2).sum(axis=1), (20 + 0.04 * net)[:, :, None] * -signs
+
+    def days(count, seed):
+        return np.dstack([winds(count, 6, 6, seed), 200 + winds(count, 6, 2, seed + 9)])
+
+    signs = np.array([1.0] * 6 + [-1.0] * 2)
+    sums, new = np.eye(3)[[0, 0, 0, 1, 1, 1, 2, 2]] * signs[:, None], days(100, 1)
+    emulator = PriceGP(np.zeros(6), sums=sums).fit(days(10, 0), *with_loads(days(10, 0)))
+    copy = PriceGP.from_arrays(emulator.to_arrays())
+    assert error(with_loads, copy, new) < 1e-3
+    assert copy.gradient(new) == pytest.approx(with_loads(new)[1], rel=0.005)
+
+
+def test_a_saving_need_not_be_convex():
+    def saving(wind):
+        return tuple(a - b for a, b in zip(merit_order(wind), curtailed(wind), strict=True))
+
+    wind = winds(30, 6, 2, seed=0)
+    emulator = SavingGP(loads(6)).fit(wind, *saving(wind))
+    assert error(saving, emulator, winds(200, 6, 2, seed=1)) < 0.05
 
 
 def test_the_variance_is_about_the_size_of_the_errors_and_falls_with_solves():
