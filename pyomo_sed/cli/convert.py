@@ -14,7 +14,12 @@ def convert(
     source: Annotated[
         str, typer.Argument(metavar="IN", help="A case in any format, or ieee118 or rts-gmlc.")
     ],
-    target: Annotated[Path, typer.Argument(metavar="OUT", help="A .json, .lp or .mps file.")],
+    target: Annotated[
+        Path,
+        typer.Argument(
+            metavar="OUT", help="A .json case, a .nc network for PyPSA, or an .lp or .mps model."
+        ),
+    ],
     date: Annotated[
         str | None,
         typer.Option(
@@ -57,17 +62,17 @@ def convert(
     ] = None,
     json: JsonOption = False,
 ) -> None:
-    """Write a case as JSON, LP or MPS, and make a day of a MATPOWER file.
+    """Write a case of any format as JSON, PyPSA, LP or MPS, and make a day of a single period.
 
     Any of --profile, --ramp and --farm turns a single period into a day. Without options the
     problem stays as it is.
     """
     from pyomo_sed.formats.converting import convert_case
-    from pyomo_sed.formats.json_case import save_case
+    from pyomo_sed.formats.table import write_case
 
     kind = target.suffix.lower()
-    if kind not in (".json", ".lp", ".mps"):
-        raise InputError(f"{target}: the name must end in .json, .lp or .mps")
+    if kind not in (".json", ".nc", ".lp", ".mps"):
+        raise InputError(f"{target}: the name must end in .json, .nc, .lp or .mps")
     case, notes = convert_case(
         source,
         date=date,
@@ -77,8 +82,8 @@ def convert(
         shedding_cost=shedding_cost,
         min_output=min_output,
     )
-    if kind == ".json":
-        save_case(case, target)
+    if kind in (".json", ".nc"):
+        notes += write_case(case, target)
     else:
         from pyomo_sed.dispatch.export import export_model
 

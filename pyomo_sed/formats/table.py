@@ -6,7 +6,6 @@ also has `import_records(source) -> (records, forecasts)`. Modules are imported 
 
 import datetime
 import importlib
-import importlib.util
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,8 +15,10 @@ from typing import TYPE_CHECKING
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
+from pyomo_sed.formats.extras import require_extra
+from pyomo_sed.formats.json_case import save_case
 from pyomo_sed.formats.rts_gmlc.layout import tables_folder
-from pyomo_sed.formats.source import CaseSource, Imported
+from pyomo_sed.formats.source import CaseSource, Imported, find_file
 from pyomo_sed.grid.messages import shown, suggestion
 from pyomo_sed.grid.schema import Case
 
@@ -43,7 +44,11 @@ class CaseFormat:
     def reader(self, path: str) -> ModuleType:
         if self.library and self.extra:
             require_extra(self.library, self.extra, f"{path}: reading {self.name}")
-        return importlib.import_module(f"pyomo_sed.formats.{self.module}")
+        return _module(self.module)
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"pyomo_sed.formats.{name}")
 
 
 def _bundled(name: str) -> Callable[[CaseSource], bool]:
@@ -59,6 +64,14 @@ def _is_rts_gmlc(source: CaseSource) -> bool:
 
 def _named(*suffixes: str) -> Callable[[CaseSource], bool]:
     return lambda source: source.suffix in suffixes and not os.path.isdir(source.path)
+
+
+def _is_pypsa(source: CaseSource) -> bool:
+    return _named(".nc")(source) or find_file(source.path, "buses.csv") is not None
+
+
+def _is_pandapower(source: CaseSource) -> bool:
+    return _json_with("_class", "_object")(source) or _json_with("bus", "ext_grid")(source)
 
 
 def _json_with(*keys: str) -> Callable[[CaseSource], bool]:
@@ -77,6 +90,22 @@ FORMATS = (
     CaseFormat("the bundled rts-gmlc", "rts_gmlc.bundled", _bundled("rts-gmlc"), holds_dates=True),
     CaseFormat("RTS-GMLC's folder", "rts_gmlc.folder", _is_rts_gmlc, holds_dates=True),
     CaseFormat("a MATPOWER file (.m)", "matpower.importing", _named(".m")),
+    CaseFormat("a MATPOWER file (.mat)", "matpower.mat_file", _named(".mat")),
+    CaseFormat(
+        "a PyPSA network (.nc, or a folder)",
+        "pypsa.reading",
+        _is_pypsa,
+        holds_dates=True,
+        library="pypsa",
+        extra="pypsa",
+    ),
+    CaseFormat(
+        "a pandapower network (.json)",
+        "pandapower.reading",
+        _is_pandapower,
+        library="pandapower",
+        extra="pandapower",
+    ),
     CaseFormat("a PGLib-UC file (.json)", "pglib_uc", _json_with("thermal_generators")),
     CaseFormat("a JSON case (.json)", "json_case", _may_be_json),
 )
@@ -114,12 +143,13 @@ def case_records(source: PathLike) -> "tuple[Records | None, Records | None]":
     return records, forecasts
 
 
-def require_extra(library: str, extra: str, purpose: str) -> None:
-    """Refuse with the command that installs an optional library, if it is missing."""
-    if importlib.util.find_spec(library) is None:
-        raise InputError(
-            f'{purpose} needs {library}; install it with: pip install "pyomo-sed[{extra}]"'
-        )
+def write_case(case: Case, path: PathLike) -> tuple[str, ...]:
+    """Write a PyPSA network if the name ends in .nc, and JSON otherwise. Returns notes on it."""
+    if not _named(".nc")(CaseSource(os.fspath(path))):
+        save_case(case, path)
+        return ()
+    require_extra("pypsa", "pypsa", f"{path}: writing a PyPSA network")
+    return tuple(_module("pypsa.writing").write_network(case, path))
 
 
 def as_date(date: Date) -> datetime.date:

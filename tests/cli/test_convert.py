@@ -77,7 +77,7 @@ def test_highs_reads_the_exported_model_back_to_the_same_cost(cli, folder, name)
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["out.txt"], "must end in .json, .lp or .mps"),
+        (["out.txt"], "must end in .json, .nc, .lp or .mps"),
         (["out.json", "--farm", "a:30"], "write ID:BUS:MW"),
         (["out.json", "--farm", "a:20:5"], 'bus "20" is not in the case'),
         (["out.json", "--farm", "a:30:nan"], "must be a number"),

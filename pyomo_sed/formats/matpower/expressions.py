@@ -1,5 +1,6 @@
 """The arithmetic that case files use, on matrices. All else is refused, and nothing is run."""
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,16 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pyomo_sed.formats.matpower.budget import BUDGET, PER_SUBSCRIPT, PER_TOKEN, Budget
 from pyomo_sed.formats.matpower.statements import CodeError
 
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-# All the values that one file's code may compute, so that a few lines cannot fill the memory.
-MAX_COMPUTED_VALUES = 50_000_000
-
 _TOKEN = re.compile(
-    r"""([^\S\n]*)
+    r"""([^\S\n]*+)
     ( (?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?(?!\w)
     | [A-Za-z]\w*(?:\.[A-Za-z]\w*)*
     | \.[*/^'] | \n | \w+ | \S )""",
@@ -48,27 +47,17 @@ _OPERATORS: dict[str, np.ufunc] = {
 class Workspace:
     """The variables so far. One whose code could not be evaluated holds the reason."""
 
-    structure: str = "mpc"
     values: dict[str, Matrix | CodeError] = field(default_factory=dict)
-    computed: int = 0
-
-    def key(self, name: str) -> str:
-        """A variable's own name, or `.field` in lower case for a field of the case."""
-        owner, dot, rest = name.partition(".")
-        return f".{rest.lower()}" if owner.lower() == self.structure.lower() else owner + dot + rest
+    structures: set[str] = field(default_factory=set)
+    budget: Budget = field(default_factory=Budget)
 
     def get(self, name: str) -> Matrix:
-        value = self.values.get(self.key(name))
+        value = self.values.get(name)
         if value is None:
             raise CodeError(f"{name[:40]} is not a number, a variable or a function that is known")
         if isinstance(value, CodeError):
-            raise value
+            raise CodeError(str(value), value.line)
         return value
-
-    def reserve(self, size: float) -> None:
-        if not self.computed + size <= MAX_COMPUTED_VALUES:
-            raise CodeError(f"it computes more than the limit of {MAX_COMPUTED_VALUES:,} values")
-        self.computed += int(size)
 
 
 class _Token(NamedTuple):
@@ -80,7 +69,10 @@ class Expression:
     """Evaluates a text as it parses it, with MATLAB's precedence. Every value is a matrix."""
 
     def __init__(self, text: str, workspace: Workspace) -> None:
-        self._tokens = [_Token(*token) for token in _TOKEN.findall(text)] + [_Token("", "")] * 2
+        self._spend = workspace.budget.spend
+        found = itertools.islice(_TOKEN.finditer(text.rstrip()), workspace.budget.left // PER_TOKEN)
+        self._tokens = [_Token(token[1], token[2]) for token in found] + [_Token("", "")] * 2
+        self._spend(PER_TOKEN * len(self._tokens))
         self._position = 0
         self._workspace = workspace
         self._in_brackets = False
@@ -135,7 +127,7 @@ class Expression:
         first, last = parts[0].item(), parts[-1].item()
         step = parts[1].item() if len(parts) == 3 else 1.0
         count = max((last - first) // step + 1, 0) if step else 0
-        self._workspace.reserve(count)
+        self._spend(count)
         return first + step * np.arange(count, dtype=float)[np.newaxis]
 
     def _sum(self) -> Matrix:
@@ -182,7 +174,7 @@ class Expression:
             rows, columns = np.broadcast_shapes(left.shape, right.shape)
         except ValueError:
             raise CodeError(f"the two sides of {operator} differ in size") from None
-        self._workspace.reserve(rows * columns)
+        self._spend(rows * columns)
         return np.asarray(_OPERATORS[operator[-1]](left, right))
 
     def _operand(self) -> Matrix:
@@ -205,20 +197,22 @@ class Expression:
         called = self._next.text == "(" and not (self._in_brackets and self._next.space)
         if name == "end" and self._end is not None:
             return np.array([[float(self._end)]])
-        if self._workspace.key(name) not in self._workspace.values:
+        if name not in self._workspace.values:
             if name.lower() in _CONSTANTS and not called:
                 return np.array([[_CONSTANTS[name.lower()]]])
             if name in _FUNCTIONS and called:
                 argument = self._operand()
-                self._workspace.reserve(argument.size)
+                self._spend(argument.size)
                 return np.asarray(_FUNCTIONS[name](argument))
         value = self._workspace.get(name)
         if not called:
+            # Another variable may now share it, so the next edit must work on a copy.
+            value.flags.writeable = False
             return value
         rows, columns = self._subscripts(value.shape)
         if (rows >= value.shape[0]).any() or (columns >= value.shape[1]).any():
             raise CodeError(f"a subscript is beyond the end of {name}")
-        self._workspace.reserve(rows.size * columns.size)
+        self._spend(rows.size * columns.size)
         return value[np.ix_(rows, columns)]
 
     def _subscripts(self, shape: tuple[int, ...]) -> tuple[Indices, Indices]:
@@ -232,12 +226,15 @@ class Expression:
 
     def _subscript(self, length: int) -> Indices:
         if self._take(":"):
+            self._spend(length)
             return np.arange(length)
-        numbers = self._within(self._range, brackets=False, end=length).ravel(order="F")
-        if not ((numbers >= 1) & (numbers <= MAX_COMPUTED_VALUES) & (numbers % 1 == 0)).all():
+        numbers = self._within(self._range, brackets=False, end=length)
+        self._spend(PER_SUBSCRIPT * numbers.size)
+        numbers = numbers.ravel(order="F")
+        if not ((numbers >= 1) & (numbers <= BUDGET) & (numbers % 1 == 0)).all():
             raise CodeError("a subscript is not a whole number from 1")
         # Refusing repeats also keeps [true true] from being read as [1 1].
-        if len(np.unique(numbers)) < len(numbers):
+        if not np.diff(np.sort(numbers)).all():
             raise CodeError("a subscript repeats a number")
         return numbers.astype(np.intp) - 1
 
@@ -256,5 +253,5 @@ class Expression:
         blocks = [block for block in blocks if block.size]
         if len({block.shape[1 - axis] for block in blocks}) > 1:
             raise CodeError("the parts of the matrix differ in size")
-        self._workspace.reserve(sum(block.size for block in blocks))
+        self._spend(sum(block.size for block in blocks))
         return np.concatenate(blocks, axis=axis) if blocks else np.empty((0, 0))

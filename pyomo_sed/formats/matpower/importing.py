@@ -1,14 +1,16 @@
 """Turns a MATPOWER file into a one-period case with the cost of MATPOWER's own `rundcopf`."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from pyomo_sed.errors import InputError, warn
+from pyomo_sed.formats.matpower.case_data import USED_FIELDS, CaseData
 from pyomo_sed.formats.matpower.columns import CONSTANTS
 from pyomo_sed.formats.matpower.rows import Row, cost_of, rows_of
-from pyomo_sed.formats.matpower.script import CaseData, read_case_data
+from pyomo_sed.formats.matpower.script import read_case_data
 from pyomo_sed.formats.matpower.statements import CodeError
 from pyomo_sed.formats.source import CaseSource, Imported
 from pyomo_sed.grid.messages import counted, quoted, shown
@@ -17,18 +19,34 @@ from pyomo_sed.grid.schema import Branch, Bus, Case, DcLine, Generator, Load
 SHUNT_PREFIX = "shunt"
 
 _UNRATED_FROM_MW = 1e10
-_REQUIRED = {"basemva": "baseMVA", "bus": "bus", "gen": "gen", "branch": "branch"}
-_USER_TERMS = {"a": "constraints (mpc.A)", "n": "costs (mpc.N)"}
-_DC_GRID_FIELDS = {"dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc"}
+_USER_TERMS = {"A": "constraints (mpc.A)", "N": "costs (mpc.N)"}
+# Names, and the results of a solved case. Any other field may hold part of the user's problem.
+_DESCRIPTIVE = re.compile(
+    r"\w*names?|gen_?(type|fuel)|areas|order|success|et|iterations|f|x|mu|om|raw|var|lin|nle|nli|"
+    r"qdc|nlc|cost|comments?|description|source\w*",
+    re.IGNORECASE,
+)
+_MEANINGS = {
+    "if": "limits on interface flows",
+    "storage": "storage units; add them to the converted case's storage",
+    "reserves": "reserve zones; add them to the converted case's reserves",
+    "softlims": "soft limits",
+    "ne_branch": "candidate branches",
+    **dict.fromkeys(("dcbranch", "branchdc"), "a DC grid; describe its links in mpc.dcline"),
+}
 
 _Equipment = TypeVar("_Equipment", Branch, Generator, DcLine)
 
 
 def import_case(source: CaseSource) -> Imported:
     """The case in a `.m` or `.m.gz` file, named after the file."""
-    text = source.text()
+    return imported_from(lambda: read_case_data(source.text()), source)
+
+
+def imported_from(read: Callable[[], CaseData], source: CaseSource) -> Imported:
+    """The case in the tables that `read` gives. Errors name the file, and the line if any."""
     try:
-        return _Importer(read_case_data(text), source).imported()
+        return _Importer(read(), source).imported()
     except CodeError as error:
         place = f"{source.path}: line {error.line}" if error.line else source.path
         raise InputError(f"{place}: {error}") from None
@@ -56,7 +74,7 @@ class _Importer:
         case = Case(
             name=self._source.stem,
             source=f"MATPOWER file {self._source.file_name}",
-            base_mva=self._data.tables["basemva"].values.item(),
+            base_mva=self._data.tables["baseMVA"].values.item(),
             periods=1,
             shedding_cost=None,
             buses=self._buses(references),
@@ -134,13 +152,14 @@ class _Importer:
         )
 
     def _generator(self, row: Row, buses: list[str], online: bool) -> Generator:
+        only_mw = row["PMIN"] if row["PMIN"] == row["PMAX"] else None
         return row.build(
             Generator,
             id=f"g{row.number}",
             bus=buses[0],
             p_min_mw=self._finite_mw(row["PMIN"]),
             p_max_mw=self._finite_mw(row["PMAX"]),
-            cost=cost_of(self._costs[row.number - 1]),
+            cost=cost_of(self._costs[row.number - 1], only_mw),
             online=online,
         )
 
@@ -214,20 +233,26 @@ class _Importer:
             "Dropped, as in a DC optimal power flow: resistance, reactive power, voltages, "
             "start-up costs and the ramp columns."
         )
-        if dc_grid := sorted(_DC_GRID_FIELDS & self._data.others.keys()):
+        if unused := [name for name in self._data.others if not _DESCRIPTIVE.fullmatch(name)]:
             warn(
-                f"{self._path}: the DC grid ({', '.join(dc_grid)}) is left out, as in MATPOWER; "
-                "describe its links in mpc.dcline to include them"
+                f"{self._path}: left out, as in MATPOWER's own DC optimal power flow: "
+                + "; ".join(map(_described, unused[:20]))
             )
 
 
+def _described(field: str) -> str:
+    alike = [name for name in USED_FIELDS if name.lower() == field.lower()]
+    meaning = f"which MATLAB tells from mpc.{alike[0]}" if alike else _MEANINGS.get(field)
+    return f"mpc.{field} ({meaning})" if meaning else f"mpc.{field}"
+
+
 def _require_a_case(data: CaseData) -> None:
-    for name, spelling in _REQUIRED.items():
+    for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in data.tables:
-            raise CodeError(f"not a complete MATPOWER case: it has no mpc.{spelling}")
+            raise CodeError(f"not a complete MATPOWER case: it has no mpc.{name}")
     if data.version not in ("1", "2"):
-        raise CodeError(f"mpc.version is {quoted(data.version)}, but this release reads version 2")
-    base = data.tables["basemva"]
+        raise CodeError(f"mpc.version is {quoted(data.version)}, but this release reads 1 and 2")
+    base = data.tables["baseMVA"]
     if base.values.size != 1 or not 0 < base.values.item() < _UNRATED_FROM_MW:
         raise CodeError("mpc.baseMVA must be one positive number", next(iter(base.lines), None))
     if "gencost" not in data.tables or not data.tables["gencost"].values.size:
@@ -243,8 +268,10 @@ def _by_bus_number(rows: Iterable[Row]) -> dict[str, Row]:
     for row in rows:
         first = by_number.setdefault(row.bus("BUS_I"), row)
         if first is not row:
-            raise row.error(f"bus {row.bus('BUS_I')} is already on line {first.line}")
-        if row["BUS_TYPE"] not in (1, 2, 3, 4):
+            place = f"on line {first.line}" if first.line else f"in row {first.number}"
+            raise row.error(f"bus {row.bus('BUS_I')} is already {place}")
+        # Some converters write 0 for an ordinary bus.
+        if row["BUS_TYPE"] not in (0, 1, 2, 3, 4):
             raise row.error(f"BUS_TYPE must be 1, 2, 3 or 4, not {shown(row['BUS_TYPE'])}")
     return by_number
 

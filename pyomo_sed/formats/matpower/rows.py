@@ -1,5 +1,7 @@
 """The rows of MATPOWER's tables, read by column name, with errors that name the line."""
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -7,8 +9,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from pyomo_sed.formats.matpower.case_data import CaseData
 from pyomo_sed.formats.matpower.columns import CONSTANTS, DC_LINE_COLUMNS
-from pyomo_sed.formats.matpower.script import CaseData
 from pyomo_sed.formats.matpower.statements import CodeError
 from pyomo_sed.grid.fields import Part
 from pyomo_sed.grid.messages import explain, shown
@@ -64,12 +66,13 @@ def rows_of(data: CaseData, name: str) -> Iterator[Row]:
         cause = f"mpc.{name} needs at least {_WIDTHS[name]} columns, but has {width}"
         raise CodeError(cause, table.lines[0])
     columns = DC_LINE_COLUMNS if name == "dcline" else CONSTANTS
-    for index, values in enumerate(table.values.tolist()):
-        yield Row(name, index + 1, table.lines[index], values, columns)
+    used = table.values if name.endswith("cost") else table.values[:, : max(columns.values())]
+    for index, values in enumerate(used):
+        yield Row(name, index + 1, table.lines[index], values.tolist(), columns)
 
 
-def cost_of(row: Row) -> Cost:
-    """The cost in a row of gencost or dclinecost."""
+def cost_of(row: Row, only_mw: float | None = None) -> Cost:
+    """The cost in a row of gencost or dclinecost. A unit with no range has `only_mw`."""
     model, count = row["MODEL"], row["NCOST"]
     if model not in (CONSTANTS["PW_LINEAR"], CONSTANTS["POLYNOMIAL"]):
         raise row.error(f"MODEL must be 1 (piecewise linear) or 2 (polynomial), not {shown(model)}")
@@ -80,8 +83,37 @@ def cost_of(row: Row) -> Cost:
     numbers = row.values[CONSTANTS["COST"] - 1 :][:needed]
     if len(numbers) < needed:
         raise row.error(f"NCOST is {shown(count)}, but only {len(numbers)} values follow it")
+    try:
+        return _curve(row, numbers) if piecewise else _polynomial(row, numbers)
+    except CodeError:
+        if only_mw is None:
+            raise
+    # With one possible output, the cost's shape is of no account.
     if piecewise:
-        return row.build(Cost, points=list(zip(numbers[::2], numbers[1::2], strict=True)))
+        return row.build(Cost, constant=_highest_line(_points(numbers), only_mw))
+    return row.build(Cost, constant=functools.reduce(lambda s, c: s * only_mw + c, numbers, 0.0))
+
+
+def _points(numbers: list[float]) -> list[tuple[float, float]]:
+    """The points, once each."""
+    return [point for point, _ in itertools.groupby(zip(numbers[::2], numbers[1::2], strict=True))]
+
+
+def _curve(row: Row, numbers: list[float]) -> Cost:
+    return row.build(Cost, points=_points(numbers))
+
+
+def _highest_line(points: list[tuple[float, float]], output_mw: float) -> float:
+    """MATPOWER's cost at an output, or the points' own where no two of them make a line."""
+    on_lines = [
+        cost + (next_cost - cost) * (output_mw - mw) / (next_mw - mw)
+        for (mw, cost), (next_mw, next_cost) in itertools.pairwise(points)
+        if next_mw != mw
+    ]
+    return max(on_lines or [cost for _, cost in points], default=0.0)
+
+
+def _polynomial(row: Row, numbers: list[float]) -> Cost:
     *higher, quadratic, linear, constant = [0.0, 0.0, 0.0, *numbers]
     if any(higher):
         raise row.error("the cost is cubic or higher; give a quadratic or piecewise-linear one")

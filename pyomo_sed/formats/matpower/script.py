@@ -1,227 +1,263 @@
 """Follows a case file's statements to the tables that it defines.
 
-Assignments and simple arithmetic are evaluated. Any other code that could change a table
-stops the reading: a grid that is silently wrong would be worse than none.
+Assignments and simple arithmetic are evaluated. Whatever other code assigns becomes unknown, and
+a table that is unknown stops the reading: a grid that is silently wrong would be worse than none.
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_sed.formats.matpower.budget import PER_MARK, PER_TOKEN, OverBudgetError
+from pyomo_sed.formats.matpower.case_data import VERSION_1_FIELDS, CaseData, spellings
 from pyomo_sed.formats.matpower.columns import CONSTANTS, INDEX_FUNCTIONS
-from pyomo_sed.formats.matpower.expressions import Expression, Indices, Matrix, Workspace
-from pyomo_sed.formats.matpower.literals import is_literal, read_literal
+from pyomo_sed.formats.matpower.expressions import Expression, Workspace
 from pyomo_sed.formats.matpower.statements import (
+    ADVICE,
+    NAME,
     CodeError,
     Statement,
     count_lines,
+    count_marks,
+    equals_sign,
+    refusal,
     split_statements,
 )
+from pyomo_sed.formats.matpower.variables import Variables, split_target
 
-USED_FIELDS = ("basemva", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
-
-_NAME = r"[A-Za-z]\w*+"
-_ASSIGNMENT = re.compile(rf"({_NAME}(?:\.{_NAME})*+)\s*+([({{][^=]*+)?=(?!=)\s*+(.*)", re.DOTALL)
-_COLUMN_NAMES = re.compile(r"\[([\w\s,~]*+)\]\s*=\s*(idx_\w+)(?:\(\))?")
-_FUNCTION = re.compile(rf"function\s*+(?:\[\s*+)?({_NAME})\s*+\]?\s*+=", re.IGNORECASE)
-_FIRST_WORD = re.compile(rf"{_NAME}|")
-_HARMLESS = {"clc", "disp", "display", "format", "fprintf", "printf", "warning"}
+_FUNCTION = re.compile(r"function\s*+\[?([\w\s,]*+)\]?\s*+=", re.IGNORECASE)
+_FIRST_WORD = re.compile(rf"{NAME}|")
+_CALL = re.compile(rf"{NAME}\s*+\(\s*+[^)\s]")
+_SHOWN = re.compile(r"[\w.]++(\s*+\(.*\))?", re.DOTALL)
+_REMOVED_FIELD = re.compile(rf"rmfield\(({NAME}),'({NAME})'\)")
+_RUNS_TEXT = re.compile(r"\b(eval|evalc|evalin|assignin|feval|builtin)\s*+\(")
+# Any other bare word may be a script, which can change every variable.
+_HARMLESS = re.compile(
+    "addpath|beep|break|clc|clf|close|continue|diary|disp|display|drawnow|echo|figure|format|"
+    "fprintf|grid|hold|more|mpver|pause|pkg|printf|rng|save|tic|toc|warning|who|whos"
+)
+# A call with arguments is no script, and changes no variable unless it is one of these.
+_HARMFUL = {"load", "run", "source", "clear", "clearvars", "error", "global", "exit", "quit"}
 _BLOCKS = {"if", "for", "parfor", "while", "switch", "try", "do", "unwind_protect"}
-_ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction"}
-_ADVICE = "load the case in MATPOWER and write it out with savecase"
-
-
-@dataclass(frozen=True)
-class Table:
-    """A field's numbers, and the line that each row stands on."""
-
-    values: Matrix
-    lines: list[int]
-
-
-@dataclass
-class CaseData:
-    """What a file defines. Fields are named in lower case; `others` has the line of each."""
-
-    tables: dict[str, Table] = field(default_factory=dict)
-    others: dict[str, int] = field(default_factory=dict)
-    version: str = "2"
+_ARMS = {"else", "elseif", "case", "otherwise", "catch", "unwind_protect_cleanup"}
+_WITH_CONDITION = {"if", "elseif", "for", "parfor", "while", "switch", "case", "until"}
+_ENDS = {"end", "until", "end_try_catch", "end_unwind_protect"} | {
+    f"end{word}" for word in ("if", "for", "parfor", "while", "switch", "function")
+}
 
 
 @dataclass
 class _Block:
-    """An open `if`: whether its present arm is followed, and whether any arm has been."""
+    """An open block: whether its present arm may run, and whether an earlier one surely has.
+
+    `doubt` is why it is not known whether, or how often, the arm runs.
+    """
 
     line: int
     active: bool
     settled: bool
+    doubt: CodeError | None = None
 
 
 def read_case_data(text: str) -> CaseData:
     """The fields that the text leaves in its case. Raises `CodeError`, with the line."""
     script = _Script()
+    script.budget.spend(PER_MARK * count_marks(text))
     with np.errstate(all="ignore"):
         for statement in split_statements(text):
             try:
                 if not script.follow(statement):
-                    return script.data
+                    return script.case_data()
             except RecursionError:
                 raise CodeError("the expression is nested too deeply", statement.line) from None
+            except OverBudgetError as error:
+                raise CodeError(str(error), statement.line) from None
             except CodeError as error:
-                if error.line:
-                    raise
-                raise _refusal(statement, error) from None
+                raise (error if error.line else refusal(statement, error)) from None
     if script.blocks:
         raise CodeError("this block has no end; is the file cut short?", script.blocks[-1].line)
-    return script.data
-
-
-def _refusal(statement: Statement, error: CodeError) -> CodeError:
-    code = " ".join(statement.text[:200].split())
-    code = code if len(code) <= 60 else code[:60] + "…"
-    cause = f"`{code}` may change the data, and cannot be evaluated: {error}"
-    return CodeError(f"{cause}. Remove it, or {_ADVICE}", statement.line)
+    return script.case_data()
 
 
 class _Script:
     def __init__(self) -> None:
-        self.data = CaseData()
-        self.blocks: list[_Block] = []
         self._workspace = Workspace()
-        self._in_function = False
+        self._variables = Variables(self._workspace)
+        self.budget = self._workspace.budget
+        self.blocks: list[_Block] = []
+        self._outputs: list[str] = []
+        self._may_have_returned: CodeError | None = None
+
+    @property
+    def _structure(self) -> str:
+        return self._outputs[0] if len(self._outputs) == 1 else "mpc"
+
+    @property
+    def _doubt(self) -> CodeError | None:
+        return (self.blocks[-1].doubt if self.blocks else None) or self._may_have_returned
+
+    def case_data(self) -> CaseData:
+        variables, values = self._variables, self._workspace.values
+        names = self._fields()
+        data = CaseData(version="2" if any("." in name for name in names.values()) else "1")
+        for field, spelling in spellings(names).items():
+            if field == "version":
+                data.version = variables.texts[names.pop(spelling)].strip("'")
+            else:
+                data.tables[field] = variables.table(names.pop(spelling))
+        data.others = {
+            field: variables.first_lines[name]
+            for field, name in names.items()
+            if isinstance(value := values[name], CodeError) or value.size
+        }
+        data.pay_for_rows(self.budget)
+        return data
+
+    def _fields(self) -> dict[str, str]:
+        """The variable that holds each field of the case."""
+        values = self._workspace.values
+        if len(self._outputs) < 2:
+            owners = [self._structure, *sorted(self._workspace.structures)]
+            for prefix in (f"{o}." for o in owners if o.lower() == self._structure.lower()):
+                if fields := {n.removeprefix(prefix): n for n in values if n.startswith(prefix)}:
+                    return fields
+        if len(self._outputs) == 1:
+            return {}
+        names = zip(VERSION_1_FIELDS, self._outputs or VERSION_1_FIELDS, strict=False)
+        return {field: name for field, name in names if name in values}
 
     def follow(self, statement: Statement) -> bool:
         """Take one statement into account. False once the case's function is over."""
-        word = _FIRST_WORD.findall(statement.text[:100])[0].lower()
-        active = not self.blocks or self.blocks[-1].active
+        self.budget.spend(2 * PER_TOKEN)
+        word = _FIRST_WORD.findall(statement.text[:100])[0]
+        rest, word = Statement(statement.line, statement.text[len(word) :].strip()), word.lower()
+        if rest.text.startswith(("=", ".")):
+            word = ""  # a variable, such as `Case`
         if word == "function":
             return self._begin_function(statement)
-        if word in _ENDS and not self.blocks and not self._in_function:
+        if word in _ENDS and not self.blocks and not self._outputs:
             raise CodeError("this end closes nothing", statement.line)
         if word in _ENDS:
             return bool(self.blocks and self.blocks.pop())
-        if word == "if" or (word in _BLOCKS and not active):
-            chosen = active and self._holds(statement.text[len(word) :])
-            self.blocks.append(_Block(statement.line, chosen, settled=chosen or not active))
-        elif word in ("else", "elseif") and self.blocks:
-            return self._next_arm(word, Statement(statement.line, statement.text[len(word) :]))
-        elif active and word == "return":
-            return False
-        elif active:
-            self._evaluate(statement, word)
+        active = not self.blocks or self.blocks[-1].active
+        if word in _BLOCKS:
+            self.blocks.append(_Block(statement.line, active, not active, self._doubt))
+        if word in _BLOCKS or (word in _ARMS and self.blocks):
+            return self._enter_arm(word, statement, rest)
+        if active and word == "return":
+            self._may_have_returned = self._doubt
+            return self._doubt is not None
+        if active:
+            self._evaluate(statement, word, rest.text)
         return True
 
     def _begin_function(self, statement: Statement) -> bool:
-        if self._in_function or self.data.tables:
+        if self._outputs or self._fields():
             return False
         header = _FUNCTION.match(statement.text)
-        if not header:
-            cause = f"a version 2 case's function returns one structure, mpc; {_ADVICE}"
-            raise CodeError(cause, statement.line)
-        self._workspace.structure, self._in_function = header[1], True
+        self._outputs = header[1].replace(",", " ").split() if header else []
+        if len(self._outputs) not in (1, 4, 5, 6):
+            cause = "a case's function returns mpc, or baseMVA, bus, gen, branch, areas and gencost"
+            raise CodeError(f"{cause}; {ADVICE}", statement.line)
         return True
+
+    def _enter_arm(self, word: str, statement: Statement, rest: Statement) -> bool:
+        block = self.blocks[-1]
+        block.active = not block.settled
+        if block.active and word in _WITH_CONDITION:
+            self._check_condition(word, statement, rest.text)
+        if block.active and word in ("if", "elseif"):
+            try:
+                block.active = block.settled = self._holds(rest.text)
+            except OverBudgetError:
+                raise
+            except CodeError:
+                block.doubt = CodeError(f"the condition on line {rest.line} is not evaluated")
+        elif block.active and word in _BLOCKS:
+            block.doubt = CodeError(f"the {word} block on line {rest.line} is not followed")
+        names_the_error = word == "catch" and re.fullmatch(NAME, rest.text)
+        return (
+            word in _WITH_CONDITION or not rest.text or bool(names_the_error) or self.follow(rest)
+        )
+
+    def _check_condition(self, word: str, statement: Statement, text: str) -> None:
+        """MATLAB needs no comma after a condition, so a statement may hide in it."""
+        if word.endswith("for") and (counter := re.match(rf"\(?\s*+({NAME})\s*+=", text)):
+            self._variables.lose(statement, counter[1], CodeError("loops are not followed"))
+            text = text[counter.end() :]
+        if re.search(r"(?<![=<>~!])=(?!=)|\breturn\b", text) or _RUNS_TEXT.search(text):
+            raise CodeError("its condition runs into a statement")
 
     def _holds(self, condition: str) -> bool:
         value = Expression(condition, self._workspace).value()
+        self.budget.spend(value.size)
         if np.isnan(value).any():
             raise CodeError("the condition is NaN")
         return bool(value.size and value.all())
 
-    def _next_arm(self, word: str, rest: Statement) -> bool:
-        block = self.blocks[-1]
-        block.active = not block.settled and (word == "else" or self._holds(rest.text))
-        block.settled |= block.active
-        if word == "else" and rest.text:
-            return self.follow(Statement(rest.line, rest.text.strip()))
-        return True
-
-    def _evaluate(self, statement: Statement, word: str) -> None:
-        if word in _BLOCKS:
-            raise CodeError(f"{word} blocks are not followed")
-        if assignment := _ASSIGNMENT.fullmatch(statement.text):
-            self._assign(statement, assignment)
-        elif word == "define_constants":
-            self._define(CONSTANTS)
-        elif (call := _COLUMN_NAMES.fullmatch(statement.text)) and call[2] in INDEX_FUNCTIONS:
-            names = call[1].replace(",", " ").split()
-            self._define(dict(zip(names, INDEX_FUNCTIONS[call[2]].values(), strict=False)))
-        elif word not in _HARMLESS and not (word == "clear" and not self._workspace.values):
+    def _evaluate(self, statement: Statement, word: str, rest: str) -> None:
+        text, variables = statement.text, self._variables
+        if "(" in text and (call := _RUNS_TEXT.search(text)):
+            raise CodeError(f"{call[1]} can run any code")
+        if (sign := equals_sign(text)) is not None:
+            right = text[sign + 1 :].lstrip()
+            line = statement.line + count_lines(text, 0, len(text) - len(right))
+            self._assign(statement, text[:sign].strip(), right, line)
+        elif word == "define_constants" and not self._doubt:
+            variables.define(CONSTANTS)
+        elif word in ("clear", "clearvars") and not self._doubt:
+            self._clear(re.sub(r"[(),']", " ", rest).split())
+        elif not self._is_harmless(text, word):
             raise CodeError("it is not an assignment")
 
-    def _define(self, numbers: dict[str, int]) -> None:
-        for name, number in numbers.items():
-            self._workspace.values[name] = np.array([[float(number)]])
+    def _is_harmless(self, text: str, word: str) -> bool:
+        name = _FIRST_WORD.findall(text[:100])[0]
+        if name in self._workspace.values or name in self._workspace.structures:
+            return bool(_SHOWN.fullmatch(text))
+        if word == "error":
+            return self._doubt is not None  # a check of the data, which then stays as it is
+        return bool(_HARMLESS.fullmatch(word) or (word not in _HARMFUL and _CALL.match(text)))
 
-    def _assign(self, statement: Statement, assignment: re.Match[str]) -> None:
-        name, subscripts, right = assignment.groups()
-        key = self._workspace.key(name)
-        field_name = key.split(".")[1] if key.startswith(".") else None
-        if key == ".":
-            self._replace_case(subscripts, right)
+    def _clear(self, names: list[str]) -> None:
+        self.budget.spend(PER_TOKEN * len(names))
+        if not self._workspace.values:
             return
-        if key == ".version":
-            self.data.version = right.strip("'")
-            return
-        if field_name and field_name not in USED_FIELDS and right != "[]":
-            self.data.others.setdefault(field_name, statement.line)
-        line = statement.line + count_lines(statement.text, 0, assignment.start(3))
-        whole_key = f".{field_name}" if field_name else key.partition(".")[0]
-        try:
-            if key != whole_key:
-                raise CodeError("structures other than the case are not followed")
-            table = self._value_of(right, line)
-            if subscripts:
-                table = self._edited(name, subscripts, table, deleting=right == "[]", line=line)
-        except CodeError as error:
-            if field_name in USED_FIELDS:
-                raise
-            # Harmless, unless a table is later computed from it.
-            self._workspace.values[whole_key] = error if error.line else _refusal(statement, error)
-            return
-        self._workspace.values[key] = table.values
-        if field_name in USED_FIELDS:
-            self.data.tables[field_name] = table
+        if not all(re.fullmatch(NAME, name) for name in names):
+            raise CodeError("it is not known which variables it clears")
+        if not names or {"all", "variables"} & set(names):
+            self._workspace.values.clear()
+        for name in names:
+            self._variables.remove(name)
 
-    def _replace_case(self, subscripts: str | None, right: str) -> None:
-        call = "".join(right.split()).lower()
-        starts_empty = call in ("struct", "struct()", "[]") and not self.data.tables
-        dc_lines_on = call == f"toggle_dcline({self._workspace.structure.lower()},'on')"
-        if subscripts or not (starts_empty or dc_lines_on):
+    def _assign(self, statement: Statement, target: str, right: str, line: int) -> None:
+        if target.startswith("[") and target.endswith("]"):
+            self._assign_several(statement, target[1:-1], right)
+        elif split_target(target)[0] == self._structure:
+            self._replace_case(target, right)
+        elif self._doubt:
+            self._variables.lose(statement, split_target(target)[0], self._doubt)
+        else:
+            self._variables.assign(statement, target, right, line)
+
+    def _assign_several(self, statement: Statement, targets: str, right: str) -> None:
+        self.budget.spend(PER_TOKEN * len(targets) // 2)
+        columns = INDEX_FUNCTIONS.get(right.removesuffix("()"))
+        if columns and not self._doubt and re.fullmatch(r"[\w\s,~]*", targets):
+            names = targets.replace(",", " ").split()
+            self._variables.define(dict(zip(names, columns.values(), strict=False)))
+            return
+        for name in re.findall(rf"(?<![\w.]){NAME}(?:\.{NAME})?", targets):
+            if name == self._structure:
+                raise CodeError("it replaces the whole case")
+            self._variables.lose(statement, name, CodeError("calls of functions are not evaluated"))
+
+    def _replace_case(self, target: str, right: str) -> None:
+        call, name = "".join(right.split()), self._structure
+        removed = _REMOVED_FIELD.fullmatch(call)
+        starts_empty = call.lower() in ("struct", "struct()", "[]") and not self._fields()
+        dc_lines_on = call.lower() == f"toggle_dcline({name.lower()},'on')"
+        if target == name and removed and removed[1] == name and not self._doubt:
+            self._variables.remove(f"{name}.{removed[2]}")
+        elif target != name or not (starts_empty or dc_lines_on):
             raise CodeError("it replaces the whole case")
-
-    def _value_of(self, text: str, line: int) -> Table:
-        if is_literal(text):
-            return Table(*read_literal(text, line, self._workspace))
-        if text.startswith("{"):
-            raise CodeError("a cell array holds no table")
-        values = Expression(text, self._workspace).value()
-        return Table(values, [line] * len(values))
-
-    def _edited(
-        self, name: str, subscripts: str, new: Table, *, deleting: bool, line: int
-    ) -> Table:
-        old = self._workspace.get(name)
-        known = self.data.tables.get(self._workspace.key(name)[1:]) if "." in name else None
-        lines = known.lines if known else [line] * len(old)
-        rows, columns = Expression(subscripts, self._workspace).subscripts(old.shape)
-        if deleting:
-            if not subscripts.replace(" ", "").endswith(",:)") or (rows >= len(old)).any():
-                raise CodeError("only whole rows that exist can be deleted")
-            self._workspace.reserve(old.size)
-            return Table(np.delete(old, rows, axis=0), np.delete(lines, rows).tolist())
-        values = self._with_block(old, rows, columns, new.values)
-        return Table(values, lines + [line] * (len(values) - len(old)))
-
-    def _with_block(self, old: Matrix, rows: Indices, columns: Indices, block: Matrix) -> Matrix:
-        shape = (rows.size, columns.size)
-        if block.size != 1 and np.squeeze(block).shape != tuple(n for n in shape if n != 1):
-            raise CodeError("the two sides differ in size")
-        # As in MATLAB, a subscript beyond the end makes the table grow, with zeros.
-        height = max(old.shape[0], int(rows.max(initial=-1)) + 1)
-        width = max(old.shape[1], int(columns.max(initial=-1)) + 1)
-        self._workspace.reserve(shape[0] * shape[1] + height * width - old.size + old.size // 100)
-        values = np.zeros((height, width))
-        values[: old.shape[0], : old.shape[1]] = old
-        values[np.ix_(rows, columns)] = block.item() if block.size == 1 else block.reshape(shape)
-        return values

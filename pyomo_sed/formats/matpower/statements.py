@@ -7,6 +7,8 @@ from dataclasses import dataclass
 MAX_NESTING = 100
 # Stands for `...` and its line end: a space to the parser, a line to whoever counts them.
 CONTINUATION = "\v"
+NAME = r"[A-Za-z]\w*+"
+ADVICE = "load the case in MATPOWER and write it out with savecase"
 
 _LEXEME = re.compile(
     r"""[%#][^\n]*
@@ -17,8 +19,10 @@ _LEXEME = re.compile(
     re.VERBOSE,
 )
 _ODD_SPACE = re.compile("[\v\f\xa0\u2000-\u200b\u202f\ufeff]")
+_START = re.compile(r"[^\s,;]")
 _BRACKET = re.compile(r"[][(){}]")
 _BRACKET_OR_END = re.compile(r"[][(){};,\n]")
+_BRACKET_OR_EQUALS = re.compile(r"[][(){}]|[=<>~!]=|=")
 _CLOSER = {"[": "]", "(": ")", "{": "}"}
 
 
@@ -40,16 +44,38 @@ def count_lines(text: str, start: int = 0, end: int | None = None) -> int:
     return text.count("\n", start, end) + text.count(CONTINUATION, start, end)
 
 
+def count_marks(text: str) -> int:
+    """How many characters `split_statements` may have to stop at."""
+    return sum(map(text.count, (*"[](){}'\"%#;\n", "...")))
+
+
+def equals_sign(text: str) -> int | None:
+    """Where a statement's `=` stands, if it is an assignment."""
+    depth = 0
+    for mark in _BRACKET_OR_EQUALS.finditer(text):
+        if mark[0] == "=" and not depth:
+            return mark.start()
+        depth += (mark[0] in _CLOSER) - (mark[0] in _CLOSER.values())
+    return None
+
+
+def refusal(statement: Statement, error: CodeError) -> CodeError:
+    """Says that a statement cannot be followed, and why."""
+    code = " ".join(statement.text[:200].split())
+    code = code if len(code) <= 60 else code[:60] + "…"
+    cause = f"`{code}` may change the data, and cannot be evaluated: {error}"
+    return CodeError(f"{cause}. Remove it, or {ADVICE}", statement.line)
+
+
 def split_statements(source: str) -> Iterator[Statement]:
     """The statements in order. Strings keep only their letters and digits, so hide no syntax."""
     text = _LEXEME.sub(_plain, _without_block_comments(_ODD_SPACE.sub(" ", source))) + "\n"
     start, line = 0, 1
-    while start < len(text):
-        end = _end_of_statement(text, start)
-        if body := text[start:end].strip():
-            yield Statement(line + count_lines(text, start, text.index(body[0], start)), body)
-        line += count_lines(text, start, end + 1)
-        start = end + 1
+    while first := _START.search(text, start):
+        line += count_lines(text, start, first.start())
+        start = _end_of_statement(text, first.start())
+        yield Statement(line, text[first.start() : start].rstrip())
+        line += count_lines(text, first.start(), start)
 
 
 def _plain(lexeme: re.Match[str]) -> str:

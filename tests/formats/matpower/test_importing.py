@@ -15,6 +15,7 @@ NEXT_LINE = MATPOWER.count("\n") + 1
 UNRATED = "mpc.branch(1, RATE_A) = 0;"
 THIRD_BUS = "mpc.bus(3, :) = mpc.bus(2, :); mpc.bus(3, [BUS_I BUS_TYPE PD]) = [77 {} 20];"
 THIRD_UNIT = "mpc.gen(3, :) = mpc.gen(2, :); mpc.gencost(3, :) = [2 0 0 2 5 0 0];"
+FIXED = "mpc.gen(2, [PMAX PMIN]) = 60;"
 PARALLEL = "mpc.branch(2, :) = mpc.branch(1, :); mpc.branch(:, RATE_A) = [60 0];"
 DC_LINE = "mpc.dcline = [{} 0 0 0 0 1 1 {} 0 0 0 0 1 0.1];"
 CHEAP_PART = "mpc.gencost(2, 1:10) = [1 0 0 3 0 0 20 {} 80 2200];"
@@ -47,6 +48,12 @@ def test_a_file_becomes_one_period_without_shedding(path):
     [
         ("", MATPOWER_COST),
         (UNRATED, 1500),
+        ("mpc.bus(2, BUS_TYPE) = 0;", MATPOWER_COST),
+        ("mpc.gencost(1, 1:12) = [1 0 0 4 0 0 50 500 50 500 200 2000];", MATPOWER_COST),
+        # A unit with no range costs what its curve says there, whatever the curve's shape.
+        (FIXED + "mpc.gencost(2, 1:6) = [1 0 0 1 60 700];", 900 + 700),
+        (FIXED + "mpc.gencost(2, 1:8) = [1 0 0 2 60 700 60 700];", 900 + 700),
+        (FIXED + "mpc.gencost(2, 4:8) = [4 0.001 0 0 5];", 900 + 216 + 5),
         ("mpc.branch(1, RATE_A) = Inf; mpc.gen(1, PMAX) = Inf;", 1500),
         ("mpc.branch(1, BR_X) = 0;", MATPOWER_COST),
         ("mpc.branch(1, BR_X) = -0.1;", MATPOWER_COST),
@@ -125,6 +132,8 @@ def test_rate_c_is_the_emergency_rating(path):
         ("mpc.gencost(2, COST) = -1;", "line 18: mpc.gencost row 2: quadratic (-1) is negative"),
         (CHEAP_PART.format(1000), "line 18: mpc.gencost row 2: points are not convex"),
         ("mpc.gencost(1, NCOST) = 9;", "line 17: mpc.gencost row 1: NCOST is 9, but only 3"),
+        ("mpc.gencost(2, 1:8) = [1 0 0 2 60 700 60 700];", "points needs at least two pairs"),
+        ("mpc.gencost(2, 1:8) = [1 0 0 2 60 700 60 900];", "points must rise in MW"),
         ("mpc.gen(2, GEN_BUS) = 5;", "line 11: mpc.gen row 2: bus 5 is not in mpc.bus"),
         ("mpc.gen(2, PMIN) = 90;", "line 11: mpc.gen row 2: p_min_mw (90) is above"),
         ("mpc.bus(2, BUS_I) = 10;", "line 7: mpc.bus row 2: bus 10 is already on line 6"),
@@ -147,8 +156,35 @@ def test_what_is_dropped_is_said(path):
     notes = " ".join(import_case(path).notes)
     assert "1 isolated bus (type 4), with 20 MW of load" in notes
     assert "bus_name" in notes
-    with pytest.warns(sed.SedWarning, match="DC grid"):
-        load(path, "mpc.dcbranch = [1 2];")
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("mpc.dcbranch = [1 2];", "DC grid"),
+        ("mpc.if.map = [1 1]; mpc.if.lims = [1 -60 60];", r"mpc\.if \(limits on interface"),
+        ("mpc.storage = [30 10];", r"mpc\.storage"),
+        ("mpc.anything = 1; mpc.n = 2;", r"mpc\.anything; mpc\.n$"),
+        ("mpc.Bus(2, PD) = 10;", r"mpc\.Bus \(which MATLAB tells from mpc\.bus"),
+        (DC_LINE.format("10 30 1", "0 20").replace("dcline", "DCline"), r"mpc\.DCline"),
+    ],
+)
+def test_a_field_that_is_left_out_is_warned_of(path, code, words):
+    with pytest.warns(sed.SedWarning, match=words):
+        case = load(path, code)
+    assert case == load(path)
+
+
+def test_several_areas_are_kept(path):
+    assert [bus.area for bus in load(path, "mpc.bus(2, BUS_AREA) = 7;").buses] == ["1", "7"]
+    assert [bus.area for bus in load(path).buses] == [None, None]
+
+
+def test_version_1_has_flows_where_version_2_has_angle_limits(path):
+    clean = load(path)
+    old = MATPOWER.replace("mpc =", "[baseMVA, bus, gen, branch, areas, gencost] =")
+    path.write_text(old.replace("mpc.", "").replace("-360\t360", "100\t2"))
+    assert sed.load_case(path) == clean
 
 
 @pytest.mark.parametrize(
