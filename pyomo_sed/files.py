@@ -4,18 +4,23 @@ import codecs
 import contextlib
 import gzip
 import os
+import re
 import secrets
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from pyomo_sed.errors import InputError
+from pyomo_sed.errors import InputError, warn
 
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 1024**3
 _READ_BYTES = 16 * 1024**2
 _GZIP_MAGIC = b"\x1f\x8b"
+# Western words have no long runs of accented letters, and no signs among their letters.
+_GARBLED = re.compile(
+    "[\xa1-\xff]{3,20}|[a-z]{0,9}[£¥¹¼¾\ufffd][a-zó]{1,9}|[a-z]{1,9}³[a-z]{1,9}|\ufffd"
+)
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,15 +53,18 @@ def read_bytes(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     return b"".join(chunks)
 
 
-def decode(data: bytes, name: PathLike) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with every line end as `\\n`."""
-    encoding = _marked_encoding(data)
+def decode(data: bytes, name: PathLike, encoding: str | None = None) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or a code page, with every line end as `\\n`.
+
+    `encoding` is the code page of a file that is none of the first three, by default Windows-1252.
+    """
+    marked = _marked_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"{name}: byte {error.start} is not valid {encoding}") from None
-        text = data.decode("cp1252", errors="replace")
+        if marked:
+            raise InputError(f"{name}: byte {error.start} is not valid {marked}") from None
+        text = _from_code_page(data, name, encoding)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Old Windows programs end a file with Ctrl-Z, and loggers pad it with zeros.
@@ -64,6 +72,23 @@ def decode(data: bytes, name: PathLike) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{name}: line {line}: this is binary data, not text")
+    return text
+
+
+def _from_code_page(data: bytes, name: PathLike, encoding: str | None) -> str:
+    if encoding:
+        try:
+            return data.decode(encoding)
+        except UnicodeError as error:
+            raise InputError(f"{name}: this is not {encoding} text ({error})") from None
+    text = data.decode("cp1252", errors="replace")
+    # Bytes cannot tell code pages apart, and names are too short to guess a language from.
+    if garbled := _GARBLED.search(text, 0, 1_000_000):
+        warn(
+            f"{name}: it is not UTF-8, and as Windows-1252 it has garbled text such as "
+            f"{garbled[0]!r}; save it as UTF-8, or for records give its code page, "
+            "as in --read-as encoding=cp1251"
+        )
     return text
 
 

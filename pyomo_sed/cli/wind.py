@@ -7,6 +7,8 @@ import typer
 from pyomo_sed.cli import wind_options as shared
 from pyomo_sed.cli.options import JsonOption
 from pyomo_sed.cli.output import say, say_json, say_table
+from pyomo_sed.cli.record_options import POWER_KEYS, read_as_pairs
+from pyomo_sed.errors import InputError
 
 if TYPE_CHECKING:
     from pyomo_sed.wind.summary import WindSummary
@@ -36,6 +38,12 @@ def wind(
     from pyomo_sed.wind.sites import parse_curves
     from pyomo_sed.wind.summary import summarise
 
+    for key, value in read_as_pairs(read_as):
+        if key in ("power-unit", *POWER_KEYS):
+            raise InputError(
+                f"--read-as {key.removeprefix('power-')}={value} is for records of power; "
+                "give those to the records command"
+            )
     history = shared.WindChoices(
         wind=files,
         months=months,

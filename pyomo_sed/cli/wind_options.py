@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from pyomo_sed.cli import record_options
 from pyomo_sed.cli.output import note
+from pyomo_sed.cli.record_options import SHARED_KEYS, number_of, option, read_as_pairs
 from pyomo_sed.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,35 +16,22 @@ if TYPE_CHECKING:
     from pyomo_sed.wind.model import WindModel
 
 
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
-
-
 WindOption = Annotated[
     list[str] | None,
-    _option("--wind", "[FARM=]FILE", "Wind records, or a glob; repeatable. Default: the bundled."),
+    option("--wind", "[FARM=]FILE", "Wind records, or a glob; repeatable. Default: the bundled."),
 ]
-MonthsOption = Annotated[str | None, _option("--months", "LIST", "Such as 1,2 or 11-2.")]
-YearsOption = Annotated[str | None, _option("--years", "LIST", "Such as 2004-2006.")]
+MonthsOption = Annotated[str | None, option("--months", "LIST", "Such as 1,2 or 11-2.")]
+YearsOption = Annotated[str | None, option("--years", "LIST", "Such as 2004-2006.")]
 SpeedColumnOption = Annotated[
-    list[str] | None, _option("--speed-column", "NAME", "The wind speed's column; repeatable.")
+    list[str] | None, option("--speed-column", "NAME", "The wind speed's column; repeatable.")
 ]
 HeightOption = Annotated[
-    float | None, _option("--height", "M", "Take the speed nearest this height. Default: 100.")
+    float | None, option("--height", "M", "Take the speed nearest this height. Default: 100.")
 ]
-ReadAsOption = Annotated[
-    list[str] | None,
-    _option(
-        "--read-as",
-        "KEY=VALUE",
-        "What a wind file leaves open; repeatable: unit=m/s|km/h|knots|mph, "
-        "date-order=dmy|mdy|ymd, stamps=start|end, time-zone=ZONE, time-column=NAME, "
-        "site-column=NAME, power-column=NAME, shear=EXPONENT.",
-    ),
-]
+ReadAsOption = record_options.ReadAsOption
 PowerCurveOption = Annotated[
     list[str] | None,
-    _option(
+    option(
         "--power-curve",
         "[FARM=]FILE",
         "A manufacturer's table, measured pairs, or 'bundled'; repeatable. "
@@ -56,17 +45,6 @@ DependenceOption = Annotated[
 VarianceKeptOption = Annotated[
     float, typer.Option("--variance-kept", metavar="SHARE", help="What each farm's KLE keeps.")
 ]
-
-_READ_AS_KEYS = (
-    "unit",
-    "date-order",
-    "stamps",
-    "time-zone",
-    "time-column",
-    "site-column",
-    "power-column",
-    "shear",
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,10 +73,10 @@ class WindChoices:
                 return default_history()
             return bundled_history().select(months=months, years=years)
 
+        from pyomo_sed.records.sources import parse_sources
         from pyomo_sed.wind.reading.read import read_wind
-        from pyomo_sed.wind.reading.sources import parse_sources
 
-        answers = _answers(self.read_as or [])
+        answers = _answers(self.read_as)
         if self.height is not None:
             answers["height_m"] = self.height
         history = read_wind(parse_sources(self.wind), speed_column=self.speed_column, **answers)
@@ -143,18 +121,14 @@ def _numbers(flag: str, text: str | None) -> list[int] | None:
     return numbers
 
 
-def _answers(pairs: list[str]) -> dict[str, Any]:
+def _answers(read_as: list[str] | None) -> dict[str, Any]:
+    """`--read-as` as arguments of `read_wind`, less what it says about records of power."""
     answers: dict[str, Any] = {}
-    for pair in pairs:
-        key, _, value = (part.strip() for part in pair.partition("="))
-        if key.replace("_", "-") not in _READ_AS_KEYS or not value:
-            raise InputError(
-                f"--read-as {pair}: give KEY=VALUE, with a key from {', '.join(_READ_AS_KEYS)}"
-            )
-        answers[key.replace("-", "_")] = value
-    if "shear" in answers:
-        try:
-            answers["shear"] = float(answers["shear"])
-        except ValueError:
-            raise InputError("--read-as shear: give a number, such as 0.14") from None
+    for key, value in read_as_pairs(read_as):
+        if key == "shear":
+            answers["shear"] = number_of(key, value, "0.14")
+        elif key == "measured-at":
+            answers["measured_at_m"] = number_of(key, value, "10")
+        elif key in (*SHARED_KEYS, "power-column", "speed-unit"):
+            answers[key.removeprefix("speed-").replace("-", "_")] = value
     return answers

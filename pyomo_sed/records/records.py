@@ -4,12 +4,13 @@ import hashlib
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_sed.errors import InputError
+from pyomo_sed.notebook import html_table
 from pyomo_sed.records.arrays import Dates, Floats, frozen
 from pyomo_sed.records.calendar import HOURS_PER_DAY, in_season
 from pyomo_sed.records.names import find_name, listed
@@ -140,11 +141,40 @@ class Records:
         index = pd.DatetimeIndex(times.ravel(), name="time")
         return pd.DataFrame(self.values.reshape(len(index), -1), index, list(self.names), copy=True)
 
+    def summary(self) -> dict[str, Any]:
+        """The days, each series' unit, mean and range, and the notes, as plain JSON data."""
+        flat = self.values.reshape(-1, len(self.names)).T
+        return {
+            "days": self.days,
+            "first_date": str(self.dates[0]),
+            "last_date": str(self.dates[-1]),
+            "step_hours": self.step_hours,
+            "series": {
+                name: {"unit": unit} | {k: float(getattr(row, k)()) for k in ("mean", "min", "max")}
+                for name, unit, row in zip(self.names, self.units, flat, strict=True)
+            },
+            "notes": list(self.notes),
+        }
+
+    def _repr_html_(self) -> str:
+        header, *rows = summary_rows(self)
+        title = f"Records of {self.days:,} days, {self.dates[0]} to {self.dates[-1]}"
+        return html_table(title, rows, header)
+
     def __repr__(self) -> str:
         return (
             f"<Records: {self.days:,} days from {self.dates[0]} to {self.dates[-1]} "
             f"of {listed(self.names, 6)}>"
         )
+
+
+def summary_rows(records: Records) -> list[list[str]]:
+    """A row of headings, and then each series' name, unit, mean and range as text."""
+    rows = [["series", "unit", "mean", "lowest", "highest"]]
+    for name, one in records.summary()["series"].items():
+        form = ",.1f" if one["unit"] == MW and one["max"] >= 10 else ".3f"
+        rows.append([name, one["unit"], *(format(one[k], form) for k in ("mean", "min", "max"))])
+    return rows
 
 
 def resampled(values: Floats, steps: int) -> Floats:

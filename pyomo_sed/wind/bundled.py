@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.parquet
 from numpy.typing import NDArray
 
-from pyomo_sed.wind.arrays import Floats, frozen
+from pyomo_sed.records.arrays import Floats, frozen
 from pyomo_sed.wind.history import HOURS_PER_DAY, WindHistory
 from pyomo_sed.wind.power_curve import PowerCurve
 

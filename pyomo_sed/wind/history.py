@@ -8,9 +8,11 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Dates, Floats, frozen
+from pyomo_sed.notebook import html_table
+from pyomo_sed.records.arrays import Dates, Floats, frozen
+from pyomo_sed.records.calendar import HOURS_PER_DAY, in_season
 
-HOURS_PER_DAY = 24
+__all__ = ["HOURS_PER_DAY", "WindHistory"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,28 +88,17 @@ class WindHistory:
         self, *, months: Iterable[int] | None = None, years: Iterable[int] | None = None
     ) -> "WindHistory":
         """The days in these months (1 to 12) of these years; None means all."""
-        since_1970 = self.dates.astype("datetime64[M]").astype(int)
-        keep = np.ones(self.days, dtype=bool)
-        asked = []
-        for name, wanted, actual in (
-            ("months", months, since_1970 % 12 + 1),
-            ("years", years, since_1970 // 12 + 1970),
-        ):
-            if isinstance(wanted, str):
-                raise InputError(f"{name} are a list of numbers, not the text {wanted!r}")
-            if wanted is not None:
-                numbers = np.ravel(list(wanted) if isinstance(wanted, Iterable) else wanted)
-                if name == "months" and not np.isin(numbers, range(1, 13)).all():
-                    raise InputError(f"months are numbers from 1 to 12, not {numbers.tolist()}")
-                keep &= np.isin(actual, numbers)
-                asked.append(f"{name} {', '.join(map(str, numbers))}")
-        if not keep.any():
-            raise InputError(
-                f"the wind records have no complete day in {' of '.join(asked)}; "
-                f"they run from {self.dates[0]} to {self.dates[-1]}"
-            )
+        keep = in_season(self.dates, months, years, "the wind records")
         power = None if self.power is None else self.power[keep]
         return replace(self, dates=self.dates[keep], speed_m_s=self.speed_m_s[keep], power=power)
+
+    def _repr_html_(self) -> str:
+        rows = [
+            [site, f"{speed.mean():.2f}", f"{speed.max():.1f}"]
+            for site, speed in zip(self.sites, self.speed_m_s.T, strict=True)
+        ]
+        title = f"Wind on {self.days:,} days, {self.dates[0]} to {self.dates[-1]}"
+        return html_table(title, rows, ["site", "mean (m/s)", "highest (m/s)"])
 
     def __repr__(self) -> str:
         return (

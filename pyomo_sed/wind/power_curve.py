@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Flags, Floats, frozen, is_number
+from pyomo_sed.errors import InputError, warn
+from pyomo_sed.records.arrays import Flags, Floats, frozen, is_number
 
 USUAL_CUT_OUT_M_S = 25.0
 LOWEST_CUT_OUT_M_S = 18.0
@@ -16,6 +16,7 @@ _BIN_M_S = 0.5
 _MOST_LEAVES = 128
 _MIN_LEAF_PAIRS = 5
 _RUNNING_IN_STORMS = 0.03
+_LARGEST_ENERGY_EXCESS = 0.08  # ordinary downtime and curtailment lose a few percent
 _STOPPED_SHARE = 0.02  # of rated power
 
 
@@ -57,6 +58,7 @@ class PowerCurve:
                 f"{source}: {len(speed)} pairs of speed and power are too few to fit a curve; "
                 f"it takes {MIN_PAIRS}"
             )
+        all_speeds, mean_output = speed, output.mean()
         running = running_normally(speed, output)
         cut_out = self.cut_out_m_s or _measured_cut_out(speed, output)
         running &= speed <= cut_out
@@ -65,13 +67,22 @@ class PowerCurve:
         if self.rated_power is None:
             _require_plateau(speed, output, source)
         edges, levels = _tree_steps(speed, output)
-        levels = np.clip(levels / (self.rated_power or levels[-1]), 0, 1)
+        rated = self.rated_power or levels[-1]
+        levels = np.clip(levels / rated, 0, 1)
         # Each step is two corners, a rounding error apart from the next step's.
         starts = np.r_[0, np.nextafter(np.r_[edges, speed.max()], np.inf)]
         ends = np.r_[edges, speed.max(), cut_out]
         corners, heights = np.c_[starts, ends].ravel(), np.repeat(np.r_[levels, 1], 2)
         inside = corners <= cut_out
-        return self.with_corners(corners[inside], heights[inside], source=source)
+        self.with_corners(corners[inside], heights[inside], source=source)
+        fitted, recorded = self.predict(all_speeds).mean(), mean_output / rated
+        if fitted > (1 + _LARGEST_ENERGY_EXCESS) * recorded:
+            warn(
+                f"{source}: the fitted power curve gives a capacity factor of {fitted:.2f}, but "
+                f"the recorded power shows {recorded:.2f}, since the curve leaves out downtime and "
+                "curtailment; to keep those losses, give the power itself with --records"
+            )
+        return self
 
     @classmethod
     def from_table(

@@ -1,57 +1,30 @@
-"""What the user says about a file where the file itself leaves it open."""
+"""What the user says about wind records where the file itself leaves it open."""
 
-import re
-import zoneinfo
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import is_number
-from pyomo_sed.wind.reading.labels import speed_unit
-
-DATE_ORDERS = ("dmy", "mdy", "ymd")
+from pyomo_sed.records.answers import Answers
+from pyomo_sed.records.arrays import is_number
+from pyomo_sed.records.labels import speed_unit
 
 
 @dataclass(frozen=True, kw_only=True)
-class Answers:
+class WindAnswers(Answers):
     """The options of `read_wind`, checked."""
 
     speed_columns: tuple[str, ...] = ()
     height_m: float = 100
+    measured_at_m: float | None = None
     shear: float | None = None
     unit: str | None = None
-    date_order: str | None = None
-    stamps: str | None = None
-    time_zone: str | None = None
-    time_column: str | None = None
-    site_column: str | None = None
     power_column: str | None = None
 
     def __post_init__(self) -> None:
-        if not (is_number(self.height_m) and self.height_m > 0):
-            raise InputError(f"the height must be above 0 m, not {self.height_m!r}")
+        for height in [self.height_m] + [self.measured_at_m] * (self.measured_at_m is not None):
+            if not (height and is_number(height) and height > 0):
+                raise InputError(f"the height must be above 0 m, not {height!r}")
         if self.shear is not None and not (is_number(self.shear) and 0 <= self.shear <= 1):
             raise InputError(f"the shear exponent must be from 0 to 1, not {self.shear!r}")
         if self.unit is not None and speed_unit(str(self.unit)) is None:
             raise InputError(f"the unit is m/s, km/h, knots or mph, not {self.unit!r}")
-        if self.date_order not in (None, *DATE_ORDERS):
-            raise InputError(f"the date order is dmy, mdy or ymd, not {self.date_order!r}")
-        if self.stamps not in (None, "start", "end"):
-            raise InputError(f"stamps mark a step's start or end, not {self.stamps!r}")
-        self.zone()
-
-    def zone(self) -> tzinfo | None:
-        """The time zone, from a name such as Europe/Berlin or an offset such as +01:00."""
-        if self.time_zone is None:
-            return None
-        name = str(self.time_zone)  # a ZoneInfo prints as its name
-        fixed = re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", name, re.I)
-        if fixed:
-            offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
-            return timezone(-offset if fixed[1] == "-" else offset)
-        try:
-            return zoneinfo.ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise InputError(
-                f"unknown time zone {self.time_zone!r}; give one such as Europe/Berlin or +01:00"
-            ) from None
+        super().__post_init__()

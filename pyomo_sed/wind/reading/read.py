@@ -1,35 +1,29 @@
 """Reading users' wind records into a `WindHistory`."""
 
-import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Integers
+from pyomo_sed.records.calendar import SECONDS_PER_HOUR
+from pyomo_sed.records.clocks import on_one_clock
+from pyomo_sed.records.days import Days, complete_days, parts_present, said_once, shared_days
+from pyomo_sed.records.labels import without_unit
+from pyomo_sed.records.memory import within_memory
+from pyomo_sed.records.names import find_name, listed
+from pyomo_sed.records.sources import Source, Subject, site_names, tables_of
+from pyomo_sed.records.steps import Stepped, step_means
 from pyomo_sed.wind.history import WindHistory
-from pyomo_sed.wind.reading.answers import Answers
-from pyomo_sed.wind.reading.clocks import on_one_clock
-from pyomo_sed.wind.reading.hourly import (
-    LONGEST_FILLED_GAP_H,
-    MOST_FILLED_HOURS_A_DAY,
-    Days,
-    complete_days,
-    hourly_means,
-)
-from pyomo_sed.wind.reading.labels import without_unit
-from pyomo_sed.wind.reading.records import read_records
-from pyomo_sed.wind.reading.sources import Source, group_by_site, tables_of
-from pyomo_sed.wind.reading.table import Table
-from pyomo_sed.wind.sites import listed
+from pyomo_sed.wind.power_curve import LOWEST_CUT_OUT_M_S, MIN_PAIRS, running_normally
+from pyomo_sed.wind.reading.answers import WindAnswers
+from pyomo_sed.wind.reading.rows import wind_rows
 
-_INCOMPLETE = (
-    f"a gap of over {LONGEST_FILLED_GAP_H} hours, more than {MOST_FILLED_HOURS_A_DAY} hours "
-    "missing, or the record's start or end"
-)
+_WIND = Subject("wind records", "farm", "speed", "wind", headings_needed=True)
 
 
+@within_memory
 def read_wind(
     source: Source,
     *,
@@ -43,6 +37,8 @@ def read_wind(
     time_column: str | None = None,
     site_column: str | None = None,
     power_column: str | None = None,
+    measured_at_m: float | None = None,
+    encoding: str | None = None,
 ) -> WindHistory:
     """Hourly speeds on the complete days that all sites share; its `notes` say what was assumed.
 
@@ -57,10 +53,12 @@ def read_wind(
         stamps: Whether a time marks the start or the end of its step.
         time_zone: The clock to convert to. Times without an offset are then taken as UTC.
         time_column, site_column, power_column: Where these are, if not found or found wrongly.
+        measured_at_m: The height of the speeds, whatever the file says; a `shear` scales from it.
+        encoding: The code page, such as "cp1251", of text that is not UTF-8 or UTF-16.
     """
     alone = isinstance(speed_column, str | int)
     names = [] if speed_column is None else [speed_column] if alone else speed_column
-    answers = Answers(
+    answers = WindAnswers(
         speed_columns=tuple(map(str, names)),
         height_m=height_m,
         shear=shear,
@@ -71,10 +69,12 @@ def read_wind(
         time_column=time_column,
         site_column=site_column,
         power_column=power_column,
+        measured_at_m=measured_at_m,
+        encoding=encoding,
     )
     farms, records, tables = [], [], []
-    for farm, table in tables_of(source):
-        found = read_records(table, answers)
+    for farm, table in tables_of(source, _WIND, encoding):
+        found = wind_rows(table, answers)
         table.cells = table.cells.iloc[:0].copy()  # a glob may hold more than fits in memory
         farms += [farm] * len(found)
         records += found
@@ -86,77 +86,55 @@ def read_wind(
     series = [
         (farm, hourly)
         for farm, part in zip(farms, records, strict=True)
-        for hourly in hourly_means(part)
+        for hourly in step_means(part, SECONDS_PER_HOUR)
     ]
-    sites = {
-        site: complete_days(parts, site, notes)
-        for site, parts in group_by_site(series, notes).items()
-    }
+    sites = {site: _days(parts, site, notes) for site, parts in _by_site(series, notes).items()}
     # The id of a file's only station is no more a farm's name than the file's own name is.
     headed = (part.site in set(map(without_unit, part.table.labels)) for _, part in series)
     named = len(sites) > 1 or any(farms) or any(headed)
     where = listed(list(dict.fromkeys(table.name for table in tables)), 3)
-    return _shared_days(sites, where, _notes_of(tables) + notes, named)
-
-
-def _notes_of(tables: Sequence[Table]) -> list[str]:
-    """Each note once, with the files that it is about."""
-    files: dict[str, dict[str, None]] = {}
-    for table in tables:
-        for note in table.notes:
-            files.setdefault(note, {})[table.name] = None
-    return [
-        f"{next(iter(names))}{f' and {len(names) - 1} more' if len(names) > 1 else ''}: {note}"
-        for note, names in files.items()
-    ]
-
-
-def _shared_days(sites: dict[str, Days], where: str, notes: list[str], named: bool) -> WindHistory:
-    for site, one in sites.items():
-        if not len(one.days):
-            way_out = ". Leave it out, or name the others as FARM=FILE" if len(sites) > 1 else ""
-            raise InputError(
-                f"{where}: {site} has no complete day; each has {_INCOMPLETE}{way_out}"
-            )
-    shared = functools.reduce(np.intersect1d, (one.days for one in sites.values()))
-    if not len(shared):
-        spans = [f"{site} {_date(d.days[0])} to {_date(d.days[-1])}" for site, d in sites.items()]
-        raise InputError(f"{where}: the sites share no complete day: {listed(spans)}")
-    rows = [(one, np.searchsorted(one.days, shared)) for one in sites.values()]
-    speed = np.stack([one.speed_m_s[at] for one, at in rows], axis=2)
-    power = None
-    if any(one.power_kw is not None for one in sites.values()):
-        power = np.full(speed.shape, np.nan)
-        for column, (one, at) in enumerate(rows):
-            if one.power_kw is not None:
-                power[..., column] = one.power_kw[at]
-    filled = sum(int(one.filled_hours[at].sum()) for one, at in rows)
-    if filled:
-        notes.append(f"missing hours filled in gaps of up to {LONGEST_FILLED_GAP_H}: {filled:,}")
-    notes += _dropped_days(sites, shared)
+    notes[:0] = said_once([(table.name, note) for table in tables for note in table.notes])
+    way_out = "Leave it out, or name the others as FARM=FILE"
+    dates, speed, power = shared_days(sites, where, notes, word="site", way_out=way_out)
     for site, stuck in zip(sites, (np.ptp(speed, axis=1) == 0).sum(axis=0), strict=True):
         if stuck:
             notes.append(f"{site}: days of one unchanging speed, as from a stuck sensor: {stuck:,}")
-    dates = shared.astype("datetime64[D]")
     return WindHistory(tuple(sites), dates, speed, power=power, notes=tuple(notes), named=named)
 
 
-def _dropped_days(sites: dict[str, Days], shared: Integers) -> list[str]:
-    notes = []
-    for site, one in sites.items():
-        reasons = {
-            f"incomplete ({_INCOMPLETE})": np.setdiff1d(one.touched, one.days),
-            "not complete at every other site": np.setdiff1d(one.days, shared),
-        }
-        for reason, days in reasons.items():
-            if len(days):
-                count = "1 day" if len(days) == 1 else f"{len(days):,} days"
-                notes.append(f"{site}: dropped {count} as {reason}, first {_date(days[0])}")
-        absent = one.touched[-1] - one.touched[0] + 1 - len(one.touched)
-        if absent:
-            notes.append(f"{site}: days inside the record with no rows at all: {absent:,}")
-    return notes
+def _by_site(
+    series: Sequence[tuple[str | None, Stepped]], notes: list[str]
+) -> dict[str, list[Stepped]]:
+    """Each site's series, in the order given. All that is given for a farm is averaged into it."""
+    sites: dict[str, list[Stepped]] = {}
+    farms = set()
+    for site, (farm, part) in zip(site_names(series, _WIND, notes), series, strict=True):
+        sites.setdefault(site, []).append(part)
+        farms |= {site} if farm else set()
+    for farm in farms:
+        # A table of many sites that has the farm among them is not a table of its turbines.
+        own = find_name(farm, list({part.site for part in sites[farm] if part.site}))
+        if own:
+            sites[farm] = [part for part in sites[farm] if part.site in (own, None)]
+    return sites
 
 
-def _date(day: int) -> str:
-    return str(np.datetime64(int(day), "D"))
+def _days(parts: list[Stepped], site: str, notes: list[str]) -> Days:
+    """A site's complete days, with its turbines averaged hour by hour."""
+    present = parts_present(parts)
+    if np.mean(present > 1) > 0.01:
+        short = np.sum((present > 0) & (present < present.max()))
+        fewer = f"; {short:,} hours rest on fewer of them" if short else ""
+        notes.append(f"{site} is the mean of {present.max():.0f} turbines or records{fewer}")
+        parts = list(map(_without_stops, parts))
+    return complete_days(parts)
+
+
+def _without_stops(part: Stepped) -> Stepped:
+    """In a farm's mean, one stopped turbine would pass for a weaker curve, so its power goes."""
+    if part.beside is None or np.isfinite(part.beside).sum() < MIN_PAIRS:
+        return part
+    power, known = part.beside.copy(), np.flatnonzero(np.isfinite(part.beside))
+    speed = part.values[known]
+    power[known[~running_normally(speed, power[known]) & (speed < LOWEST_CUT_OUT_M_S)]] = np.nan
+    return replace(part, beside=power)

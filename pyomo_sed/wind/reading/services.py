@@ -2,8 +2,8 @@
 
 import re
 
-from pyomo_sed.wind.reading.labels import read_label
-from pyomo_sed.wind.reading.table import Table
+from pyomo_sed.records.labels import read_label, vocabulary
+from pyomo_sed.records.table import Table
 
 # The service, headings that only it has, its speed columns (best first), and what they mean.
 _SERVICES = (
@@ -12,10 +12,13 @@ _SERVICES = (
     ("Meteostat", {"wspd", "wpgt"}, ("wspd",), "km/h"),
     ("Meteostat", {"wspd", "coco"}, ("wspd",), "km/h"),
     ("Meteostat", {"wspd", "rhum"}, ("wspd",), "km/h"),
+    ("Meteostat", {"wspd", "dwpt"}, ("wspd",), "km/h"),
+    ("Meteostat", {"wspd", "tsun"}, ("wspd",), "km/h"),
     ("the Iowa Environmental Mesonet", {"sknt"}, ("sknt",), "knots"),
     ("the Iowa Environmental Mesonet", {"sped", "valid"}, ("sped",), "mph"),
     ("NOAA's Integrated Surface Database", {"station", "wnd"}, ("wnd",), "0.1 m/s"),
 )
+_METEOSTAT = vocabulary("time date hour year month day station temp prcp snow wdir wspd pres")
 
 
 def apply_service_conventions(table: Table) -> str | None:
@@ -33,6 +36,12 @@ def apply_service_conventions(table: Table) -> str | None:
     return None
 
 
-def unit_varies_by_edition(column: str) -> bool:
-    """NOAA's local climatological data come in mph or in m/s, under one heading."""
-    return bool(re.fullmatch("hourlywindspeed", column, re.I))
+def unit_is_in_doubt(table: Table, column: str) -> bool:
+    """Whether a service that is not in m/s may have written this column, which states no unit.
+
+    NOAA's local climatological data come in mph or in m/s under one heading. Meteostat's km/h
+    cannot be told from others' m/s once the columns that only it has are cut away.
+    """
+    headings = {name for name in table.labels if not name.startswith("unnamed")}
+    like_meteostat = column == "wspd" and headings <= _METEOSTAT
+    return like_meteostat or bool(re.fullmatch("hourlywindspeed", column, re.I))

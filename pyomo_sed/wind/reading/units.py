@@ -4,17 +4,17 @@ import re
 
 import numpy as np
 
-from pyomo_sed.wind.reading.answers import Answers
-from pyomo_sed.wind.reading.labels import METRES_PER_SECOND, Kind, Unit, speed_unit
-from pyomo_sed.wind.reading.services import unit_varies_by_edition
-from pyomo_sed.wind.reading.table import Table, distinct_texts
-from pyomo_sed.wind.sites import listed
+from pyomo_sed.records.labels import METRES_PER_SECOND, Kind, Unit, speed_unit
+from pyomo_sed.records.names import listed
+from pyomo_sed.records.table import Table, distinct_texts
+from pyomo_sed.wind.reading.answers import WindAnswers
+from pyomo_sed.wind.reading.services import unit_is_in_doubt
 
 # In running text, short forms may mean anything, unless "in" or a bracket leads to them.
 _SHORT_FORMS = re.compile(r"\b(?:ms|mps|fps)\b|(?<![(\[])(?<!\bin )\bk[nt]\b|(?-i:kN)", re.I)
 
 
-def find_unit(table: Table, columns: tuple[str, ...], answers: Answers) -> Unit | None:
+def find_unit(table: Table, columns: tuple[str, ...], answers: WindAnswers) -> Unit | None:
     """From the user, the heading, a column of units, or the remarks round the table."""
     label, title = table.labels[columns[0]], " and ".join(columns)
     if answers.unit or label.unit:
@@ -25,7 +25,12 @@ def find_unit(table: Table, columns: tuple[str, ...], answers: Answers) -> Unit 
     scale = {"bft", "beaufort"} & set(label.words)
     # A file's name is a reason to ask, but too weak to convert by.
     hinted = speed_unit(_SHORT_FORMS.sub("", table.stem)) not in (None, METRES_PER_SECOND)
-    if len(stated) > 1 or odd or scale or unit_varies_by_edition(title) or (hinted and not stated):
+    if (
+        len(stated) > 1
+        or odd
+        or scale
+        or (not stated and (hinted or unit_is_in_doubt(table, title)))
+    ):
         raise table.error(
             f"the unit of {title} is unclear; say --read-as unit=m/s, km/h, knots or mph"
         )

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyomo_sed import InputError, SedWarning, read_wind
+from pyomo_sed.records.sources import parse_sources
 from pyomo_sed.wind.reading.curve_file import read_power_curve
-from pyomo_sed.wind.reading.sources import parse_sources
 from tests.wind.reading.records_for_tests import SPEED, TIMES, assert_speeds, frame, lines, said
 from tests.wind.reading.test_layout import LAYOUTS
 

@@ -120,8 +120,7 @@ def test_a_twelve_hour_clock_without_am_and_pm_is_refused(write):
 
 
 def test_ranges_of_hours_are_not_offsets(write):
-    with pytest.raises(InputError, match="ranges"):
-        read_wind(write(lines("time,speed", "{t:%Y-%m-%d %H}:00-{t:%H}:59,{v}")))
+    assert_speeds(read_wind(write(lines("time,speed", "{t:%Y-%m-%d %H}:00-{t:%H}:59,{v}"))))
 
 
 @pytest.mark.parametrize("as_text", [True, False])
@@ -155,10 +154,9 @@ def test_a_marked_repeat_of_an_hour_is_averaged(write, repeat):
     assert_speeds(read_wind(write(text)), SPEED + (np.arange(72) == 1))
 
 
-def test_hour_25_joins_hour_24(write):
-    rows = [f"{t:%Y-%m-%d},{t.hour + 1},{v}" for t, v in zip(TIMES, SPEED, strict=True)]
-    rows.insert(24, f"2020-02-01,25,{SPEED[23] + 2}")
-    assert_speeds(read_wind(write(["date,hour,speed", *rows])), SPEED + (np.arange(72) == 23))
+def test_hour_25_does_not_shift_its_day(write):
+    rows = [f"2020-02-01,{k + 1},{v}" for k, v in enumerate(np.insert(SPEED[:24], 2, SPEED[1] + 2))]
+    assert_speeds(read_wind(write(["date,hour,speed", *rows])), SPEED[:24] + (np.arange(24) == 1))
 
 
 def test_from_is_taken_before_to():

@@ -40,6 +40,8 @@ class Label:
     unit: Unit | None = None
     height_m: float | None = None
     power_kw: float = 1.0
+    text: str = ""  # the heading, and its rows of units
+    in_percent: bool = False  # its cells have percent signs
 
 
 def vocabulary(text: str) -> frozenset[str]:
@@ -88,16 +90,26 @@ _POWER = vocabulary(
 )
 STATISTICS = vocabulary(
     "std sd stdev stddev stdv dev deviation sigma max maximum min minimum gust gusts gst wpgt ti "
-    "turbulence variance count flag flags quality qc qn status uncertainty wsmax wsmin wsstd"
+    "turbulence variance count flag flags quality qc qn status uncertainty wsmax wsmin wsstd "
+    "uncert"
 )
-_OTHER = STATISTICS | vocabulary(
+_ABOUT_A_SPEED = vocabulary("unc err error source accuracy confidence ci spread bias stderr rmse")
+# Quantities that are no power or load, and those that are no wind speed either.
+NOT_POWER = vocabulary(
     "dir direction wd wdir winddir winddirection drct windrichtung richtung deg degrees vane "
     "temp temperature temperatur tmp dew dewpoint pressure pres hpa humidity rh rhum density dens "
-    "precipitation precip prcp rainfall irradiance radiation ghi dni dhi rotor generator gen rpm "
-    "shaft gearbox pitch yaw angle vertical shear friction reactive apparent factor setpoint limit "
-    "available availability possible potential theoretical curtailment voltage battery batt "
-    "energy kwh mwh price load demand lat latitude lon lng longitude elevation altitude index "
-    "unnamed record row eor waveheight expver offset timezone"
+    "precipitation precip prcp rainfall irradiance radiation ghi dni dhi rotor rpm "
+    "shaft gearbox pitch yaw angle vertical shear friction reactive apparent voltage "
+    "price lat latitude lon lng longitude elevation altitude index richardson rmol obukhov "
+    "record row eor waveheight expver offset timezone"
+)
+_OTHER = (
+    STATISTICS
+    | NOT_POWER
+    | vocabulary(
+        "generator gen factor setpoint limit available availability possible potential theoretical "
+        "curtailment battery batt energy kwh mwh load demand unnamed"
+    )
 )
 _TIME = vocabulary(
     "time date datetime timestamp stamp datum zeit zeitstempel uhrzeit fecha hora heure "
@@ -146,7 +158,7 @@ def without_unit(text: str) -> str:
 
 def words_of(text: str) -> tuple[str, ...]:
     """Lower-case words and numbers, also out of camelCase."""
-    return tuple(re.findall(r"[^\W\d_]+|\d+", _split_camel_case(text).casefold()))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", split_camel_case(text).casefold()))
 
 
 def read_label(heading: str) -> Label:
@@ -155,7 +167,7 @@ def read_label(heading: str) -> Label:
     unit, power_unit = speed_unit(text), _POWER_UNIT.search(text)
     if unit:
         text = _UNIT_PATTERNS[unit].sub(" ", text)
-    text = _split_camel_case(_DURATION.sub(" ", _POWER_UNIT.sub(" ", text)))
+    text = split_camel_case(_DURATION.sub(" ", _POWER_UNIT.sub(" ", text)))
     stated = _HEIGHT.search(text)
     words = words_of(_HEIGHT.sub(" ", text))
     kind = _kind(words, has_height=bool(stated), has_power_unit=bool(power_unit))
@@ -170,10 +182,11 @@ def read_label(heading: str) -> Label:
         # ws100 is a height, but ws2 or ws101 is more likely a sensor or a turbine.
         height = float(rest.pop())
     kilowatts = _KILOWATTS[(power_unit[1] or power_unit[2]).casefold()] if power_unit else 1.0
-    return Label(kind, words, " ".join(rest), unit, height, kilowatts)
+    return Label(kind, words, " ".join(rest), unit, height, kilowatts, heading[:300])
 
 
-def _split_camel_case(text: str) -> str:
+def split_camel_case(text: str) -> str:
+    """The text with a space between the words of camelCase."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
 
 
@@ -187,8 +200,11 @@ def _kind(words: tuple[str, ...], *, has_height: bool, has_power_unit: bool) -> 
     said = set(words)
     telling = {word for word in said - _FILLER if not word.isdecimal()}
     glued = has_height and any(re.fullmatch("[nsewab]{1,2}(std|sd|max|min)", w) for w in words)
-    if said & _TIME and not said & (_SPEED | _POWER | {"offset", "zone"}):
+    timeless = _SPEED | _POWER | {"offset", "zone", "load", "demand", "real", "kwh", "mwh"}
+    if said & _TIME and not said & timeless and not has_power_unit:
         return Kind.TIME
+    if (said & _SPEED and said & _ABOUT_A_SPEED) or words == ("ri", "number"):
+        return Kind.OTHER
     if said & _OTHER or glued or (has_height and telling in ({"t"}, {"p"}, {"qv"}, {"z"})):
         return Kind.OTHER
     for kind, names in _COMPONENTS.items():

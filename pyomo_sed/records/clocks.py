@@ -6,14 +6,14 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from pyomo_sed.wind.arrays import Integers
-from pyomo_sed.wind.reading.dates import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from pyomo_sed.wind.reading.records import Records
+from pyomo_sed.records.arrays import Integers
+from pyomo_sed.records.calendar import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from pyomo_sed.records.rows import Rows
 
 _SHORTEST_SEASON_S = 20 * SECONDS_PER_DAY
 
 
-def on_one_clock(records: list[Records], zone: tzinfo | None, notes: list[str]) -> list[Records]:
+def on_one_clock(records: list[Rows], zone: tzinfo | None, notes: list[str]) -> list[Rows]:
     """The records on the zone's clock, or else on their own if they share one.
 
     Load follows the wall clock, so daylight saving stays in: the skipped hour is a short gap,

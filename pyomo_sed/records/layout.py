@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.reading.cells import SPACES, read_cells
-from pyomo_sed.wind.reading.dates import looks_like_date
-from pyomo_sed.wind.reading.labels import (
+from pyomo_sed.records.cells import SPACES, read_cells
+from pyomo_sed.records.dates import looks_like_date
+from pyomo_sed.records.labels import (
     STATISTICS,
     Kind,
     read_label,
@@ -19,12 +19,19 @@ from pyomo_sed.wind.reading.labels import (
     vocabulary,
     words_of,
 )
-from pyomo_sed.wind.reading.table import MAX_COLUMNS, MISSING_WORDS, Table, name_columns
+from pyomo_sed.records.table import MAX_COLUMNS, MISSING_WORDS, Table, name_columns
 
 _HEAD_LINES = 1000
 _BODY_ROWS = 40
-_NUMBER = re.compile(r"[+−-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
-_UNDER_HEADINGS = STATISTICS | vocabulary("avg average mean smp sample tot wvc m kw mw")
+_NUMBER = re.compile(r"[+−-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?( ?%)?")
+_DIGIT_GROUPS = re.compile(r"(?<=\d)[ '’\xa0\u202f](?=\d{3}(?!\d))")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_TIME_WORDS = vocabulary("year month day hour period scenario")
+# An EnergyPlus weather file has no headings: its format fixes the 35 columns.
+_EPW_HEADINGS = {0: "year", 1: "month", 2: "day", 3: "hour ending", 21: "wind speed at 10 m (m/s)"}
+_UNDER_HEADINGS = STATISTICS | vocabulary(
+    "avg average mean smp sample tot wvc m kw mw gw kwh mwh gwh pu p u percent"
+)
 _SAM_HEADINGS = vocabulary("temperature pressure speed direction")
 
 
@@ -47,6 +54,7 @@ class _Body:
 
     dates: list[int]
     numbers: list[int]
+    least_width: int  # of a row of headings: 2, or 1 over a lone column
 
     def fits(self, row: _Row) -> bool:
         if self.dates:
@@ -57,10 +65,14 @@ class _Body:
         return any(numeric) and all(map(max, numeric, missing))
 
 
-def text_table(text: str, name: str, stem: str, *, headings_needed: bool = True) -> Table:
-    """The table in a delimited text, below any title rows."""
+def text_table(
+    text: str, name: str, stem: str, *, headings_needed: bool = True, lone_column: bool = False
+) -> Table:
+    """The table in a delimited text, below any title rows. It may be allowed a lone column."""
     lines = [line[1] for line in itertools.islice(re.finditer("(.*)\n?", text), _HEAD_LINES)]
-    delimiter = _find_delimiter(lines, name)
+    if lines[0].startswith("LOCATION,") and "".join(lines[7:8]).startswith("DATA PERIODS,"):
+        lines[:8] = [""] * 7 + [",".join(_EPW_HEADINGS.get(at, "") for at in range(35))]
+    delimiter = ";" if lone_column and _is_one_column(lines) else _find_delimiter(lines, name)
     rows = _split(lines, delimiter)
     body = _describe_body(rows[-_BODY_ROWS:])
     start = _first_data_row(rows, body, name)
@@ -70,8 +82,13 @@ def text_table(text: str, name: str, stem: str, *, headings_needed: bool = True)
             f"{name}: line {rows[start].line + 1}: the data has no row of headings above it; "
             "add one, such as time,wind_speed"
         )
-    headings, extras = [""] * len(rows[start].cells), []
-    if header is not None:
+    headings = [f"column {at + 1}" for at in range(len(rows[start].cells))]
+    extras: list[_Row] = []
+    if header is None:
+        while start and _is_data(rows[start - 1], body):
+            start -= 1
+    else:
+        header = _above_damaged_row(rows, header, body)
         start = _after_headings(rows, header, start, body)
         headings = _headings(rows, header, name)
         extras = [row for row in rows[header + 1 : start] if row.filled > 1 or not row.cells[0]]
@@ -83,6 +100,8 @@ def text_table(text: str, name: str, stem: str, *, headings_needed: bool = True)
     under = [" ".join(_as_unit(row.cell(at)) for row in extras) for at in range(len(headings))]
     preamble = "\n".join(lines[: rows[start if header is None else header].line])
     table = Table(name, stem, pd.DataFrame(), name_columns(headings, under), preamble)
+    table.delimiter, table.headed = delimiter, header is not None
+    table.doubtful_mark = _doubtful_mark(rows[start:], body, delimiter)
     table.decimal_comma = _has_decimal_commas(rows[start:])
     read_cells(table, text, rows[start].line, delimiter, width)
     return table
@@ -103,9 +122,24 @@ def _split(lines: list[str], delimiter: str) -> list[_Row]:
             cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             cells = [line]
-        if any(cells := [cell.strip() for cell in cells]):
+        if any(cells := [_ungrouped(cell.strip()) for cell in cells]):
             rows.append(_Row(number, cells))
     return rows
+
+
+def _ungrouped(cell: str) -> str:
+    """A number such as 1 234 without its space; any other cell as it is."""
+    joined = _DIGIT_GROUPS.sub("", cell)
+    return joined if joined != cell and _NUMBER.fullmatch(joined) else cell
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    data = [_ungrouped(line.strip()) for line in lines if re.search(r"\d", line)][-200:]
+    lone = [line for line in data if re.fullmatch(r'"[^"]*"|-?[\d.]+(,\d+|[eE].\d+)? ?%?', line)]
+    # A lone column of 0,67 and 1,05 has decimal commas; 0,67 then 1,63 then 2,60 counts hours.
+    wholes = [int(match[1]) for line in lone if (match := re.match(r"(\d{1,9}),", line))]
+    counts = len(wholes) > 1 and all(b > a for a, b in itertools.pairwise(wholes))
+    return not data or (2 * len(lone) > len(data) and not counts)
 
 
 def _find_delimiter(lines: list[str], name: str) -> str:
@@ -122,7 +156,7 @@ def _find_delimiter(lines: list[str], name: str) -> str:
         ):
             return delimiter
     raise InputError(
-        f"{name}: no table found; it needs two columns or more, such as time and speed"
+        f"{name}: no table found; it needs two columns or more, such as a time and a value"
     )
 
 
@@ -134,7 +168,8 @@ def _describe_body(rows: list[_Row]) -> _Body:
             dates[column] += looks_like_date(cell) and not cell.isdecimal()
             numbers[column] += bool(_NUMBER.fullmatch(cell))
     common = [[at for at in sorted(seen) if seen[at] >= len(rows) / 2] for seen in (dates, numbers)]
-    return _Body(common[0], [column for column in common[1] if column not in common[0]])
+    lone = sum(len(row.cells) == 1 for row in rows) > len(rows) / 2
+    return _Body(common[0], [at for at in common[1] if at not in common[0]], 1 if lone else 2)
 
 
 def _first_data_row(rows: list[_Row], body: _Body, name: str) -> int:
@@ -154,7 +189,8 @@ def _find_header(above: list[_Row], body: _Body) -> int | None:
     wide = [
         position
         for position, row in enumerate(above)
-        if row.filled >= max(1, columns / 3) and len(row.cells) > 1 and not _is_data(row, body)
+        if row.filled >= max(1, columns / 3) and len(row.cells) >= body.least_width
+        if not _is_data(row, body)
     ]
     wide = [at for at in wide if any(map(above[at].cell, body.numbers or [1]))] or wide
     for position in reversed(wide[-6:]):
@@ -170,7 +206,27 @@ def _is_data(row: _Row, body: _Body) -> bool:
     begins_as_data = re.search(r"\d", first) if body.dates else _NUMBER.fullmatch(first)
     fractions = not first and any(re.search("[.,]0*[1-9]", cell) for cell in numbers)
     mostly_numbers = len(numbers) >= max(1, len(body.numbers) / 2)
-    return body.fits(row) or bool((begins_as_data or fractions) and mostly_numbers)
+    failed = any(map(_SPREADSHEET_ERROR.fullmatch, row.cells))
+    return body.fits(row) or failed or bool((begins_as_data or fractions) and mostly_numbers)
+
+
+def _above_damaged_row(rows: list[_Row], header: int, body: _Body) -> int:
+    """The true headings, if those found are a first row of data with a word in it, as x,150."""
+    if not header or body.dates or len(rows[header - 1].cells) != len(rows[header].cells):
+        return header
+    if not _is_damaged(rows[header], body) or any(map(_NUMBER.fullmatch, rows[header - 1].cells)):
+        return header
+    found = _find_header(rows[:header], body)
+    return header if found is None else found
+
+
+def _is_damaged(row: _Row, body: _Body) -> bool:
+    """Whether a row without dates has numbers, and one cell beside them that is no heading."""
+    words = [row.cell(at) for at in body.numbers if not _NUMBER.fullmatch(row.cell(at))]
+    if body.dates or not len(words) == 1 < len(body.numbers) <= 4 or not words[0]:
+        return False
+    label = read_label(words[0])
+    return label.kind is Kind.UNKNOWN and not label.unit and not _TIME_WORDS & set(label.words)
 
 
 def _is_annotation(row: _Row, body: _Body) -> bool:
@@ -187,7 +243,9 @@ def _is_annotation(row: _Row, body: _Body) -> bool:
 
 
 def _after_headings(rows: list[_Row], header: int, start: int, body: _Body) -> int:
-    return next((at for at in range(header + 1, start) if _is_data(rows[at], body)), start)
+    between = range(header + 1, start)
+    data = (at for at in between if _is_data(rows[at], body) or _is_damaged(rows[at], body))
+    return next(data, start)
 
 
 def _headings(rows: list[_Row], header: int, name: str) -> list[str]:
@@ -206,6 +264,17 @@ def _headings(rows: list[_Row], header: int, name: str) -> list[str]:
 
 def _as_unit(cell: str) -> str:
     return f"{cell} m" if _NUMBER.fullmatch(cell) else f"({cell})" if cell else ""
+
+
+def _doubtful_mark(rows: list[_Row], body: _Body, delimiter: str) -> str:
+    """The point or comma, if every number that has one could have it between thousands."""
+    cells = {row.cell(column) for row in rows[:200] for column in body.numbers}
+    marked = [cell for cell in cells if _NUMBER.fullmatch(cell) and re.search("[.,]", cell)]
+    for mark in "," if delimiter == "," else ".,":
+        grouped = re.compile(rf"[+−-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+")
+        if marked and all(map(grouped.fullmatch, marked)):
+            return mark
+    return ""
 
 
 def _has_decimal_commas(rows: list[_Row]) -> bool:

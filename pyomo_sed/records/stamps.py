@@ -11,22 +11,24 @@ import pyarrow
 import pyarrow.compute
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Floats
-from pyomo_sed.wind.reading.answers import Answers
-from pyomo_sed.wind.reading.dates import (
+from pyomo_sed.records.answers import Answers
+from pyomo_sed.records.arrays import Floats
+from pyomo_sed.records.calendar import HOURS_PER_DAY, SECONDS_PER_DAY, SECONDS_PER_HOUR
+from pyomo_sed.records.dates import (
     CLOCK_FIRST_PATTERN,
-    SECONDS_PER_DAY,
-    SECONDS_PER_HOUR,
+    RANGE_PATTERN,
     STAMP_PATTERN,
     YEARS,
     looks_like_date,
     read_clock,
+    read_clocks,
     read_dates,
 )
-from pyomo_sed.wind.reading.labels import Kind, vocabulary, words_of
-from pyomo_sed.wind.reading.layout import is_sam_resource
-from pyomo_sed.wind.reading.table import Table, distinct_texts
-from pyomo_sed.wind.sites import listed
+from pyomo_sed.records.labels import Kind, vocabulary, words_of
+from pyomo_sed.records.layout import is_sam_resource
+from pyomo_sed.records.names import listed
+from pyomo_sed.records.periods import on_wall_clock, periods_a_day
+from pyomo_sed.records.table import Table, distinct_texts
 
 _PART_NAMES = {
     "year": vocabulary("year yr yyyy yy jahr"),
@@ -36,9 +38,12 @@ _PART_NAMES = {
     "hour": vocabulary("hour hours hr hh he hourending hhmm stunde"),
     "minute": vocabulary("minute minutes min mn mi mm"),
     "second": vocabulary("second sec ss"),
+    "period": vocabulary("period periods interval settlementperiod tradingperiod"),
 }
 _ENDING = vocabulary("end ending ended he hourending")
-_BESIDE_PARTS = vocabulary("of the end ending start beginning utc gmt local lst number")
+_BESIDE_PARTS = vocabulary(
+    "of the end ending start beginning utc gmt local lst number settlement trading delivery opr"
+)
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # The range of a number, its value at 1970, and its seconds: Excel's days, MATLAB's, Unix time.
 _COUNTS = (
@@ -56,6 +61,12 @@ class Stamps:
     seconds: Floats  # since midnight, up to 24:00
     utc_offset_s: Floats  # NaN where the file states none
     columns: tuple[str, ...]
+    are_starts: bool = False  # known to mark the starts of their steps, as ranges and periods do
+
+    @property
+    def has_time_of_day(self) -> bool:
+        """Whether they are more than dates."""
+        return bool((self.seconds > 0).any())
 
     @cached_property
     def local_s(self) -> Floats:
@@ -95,22 +106,29 @@ def read_stamps(table: Table, answers: Answers) -> Stamps:
         label.height_m for label in table.labels.values()
     ):
         return _hourly_from_new_year(table)
+    elif {"month", "day"} <= set(parts) or "day of year" in parts:
+        raise table.error(
+            "its dates have no year; add a column headed Year, with any year that fits"
+        )
     else:
         raise table.error(
             f"no column holds dates (there are {listed(list(table.labels))}); write them as "
             "2020-01-31 13:00, or name the column with --read-as time-column=NAME"
         )
-    if not (stamps.seconds > 0).any():
+    if not stamps.has_time_of_day:
         stamps = _with_time_of_day(table, stamps, parts)
     if len(np.unique(stamps.utc_offset_s[:: max(1, len(stamps.days) // 5003)])) > 8:
-        raise table.error("the times look like ranges, such as 00:00-01:00; keep only their starts")
+        raise table.error(
+            "the times have too many offsets from UTC; if they are ranges, keep the starts"
+        )
     words = {word for column in stamps.columns for word in table.labels[column].words}
     heading = " ".join(stamps.columns).casefold()
     if words & {"utc", "gmt"} and np.isnan(stamps.utc_offset_s).all():
         stated = re.search(r"(?:utc|gmt) ?[+−-][\d:]+", heading)
         offset = read_clock(f"0:00 {stated[0]}")[1] if stated else 0
         stamps = replace(stamps, utc_offset_s=np.full(len(stamps.days), offset))
-    if answers.stamps == "end" or (not answers.stamps and _mark_ends(table, stamps, words)):
+    ends = answers.stamps == "end" or (not answers.stamps and _mark_ends(table, stamps, words))
+    if ends and stamps.has_time_of_day and not stamps.are_starts:
         table.notes.append("each time marks the end of its step")
         stamps = replace(stamps, seconds=stamps.seconds - 1)
     # The parts of a date that a whole stamp made needless are no sites either.
@@ -195,6 +213,10 @@ def _read_texts(table: Table, column: str, answers: Answers) -> Stamps:
     codes, texts = distinct_texts(table.cells[column])
     if re.match(CLOCK_FIRST_PATTERN, texts[0]):
         texts = texts.str.replace(CLOCK_FIRST_PATTERN, r"\2 \1", regex=True)
+    dated_ranges = bool(re.match(RANGE_PATTERN, texts[0]))
+    if dated_ranges:
+        starts = pyarrow.compute.replace_substring_regex(pyarrow.array(texts), RANGE_PATTERN, r"\1")
+        texts = starts.to_pandas()
     halves = pyarrow.compute.extract_regex(pyarrow.array(texts), STAMP_PATTERN)
     (date_codes, dates), (clock_codes, clocks) = (
         pd.factorize(pyarrow.compute.struct_field(halves, half).fill_null("").to_pandas())
@@ -206,9 +228,10 @@ def _read_texts(table: Table, column: str, answers: Answers) -> Stamps:
         raise table.error(f"column {column}: {error}") from None
     if order:
         table.notes.append(f"dates are read {_ORDER_WORDS[order]}")
-    seconds, offsets = np.array([read_clock(clock) for clock in clocks]).T
-    clock_codes = clock_codes[codes]
-    return Stamps(days[date_codes[codes]], seconds[clock_codes], offsets[clock_codes], (column,))
+    seconds, offsets, ranges = read_clocks(list(clocks))
+    at = clock_codes[codes]
+    days = days[date_codes[codes]]
+    return Stamps(days, seconds[at], offsets[at], (column,), ranges or dated_ranges)
 
 
 def _stated_order(heading: str) -> str | None:
@@ -235,7 +258,7 @@ def _part_columns(table: Table) -> dict[str, str]:
 
 def _counts(table: Table, column: str) -> bool:
     """Whether a column holds whole numbers: MN and MO may be states, and a tag no German day."""
-    values = replace(table, cells=table.cells.head(100)).numbers(column)[0]
+    values = table.head(100).numbers(column)[0]
     whole = np.isfinite(values).any() and not (values % 1 > 0).any()
     return bool(whole or re.search("(?i)hour|hhmm|stunde", column))
 
@@ -260,23 +283,27 @@ def _with_time_of_day(table: Table, stamps: Stamps, parts: dict[str, str]) -> St
     others = [c for c in table.labels if c not in stamps.columns and not _holds_dates(table, c)]
     clocks = [c for c in others if re.match(r"\s*\d\d?:\d\d", str(table.cells[c].iloc[0]))]
     named = [c for c in others if table.labels[c].kind is Kind.TIME]
-    column = next(filter(None, [*clocks, parts.get("hour"), *named]), None)
+    column = next(filter(None, [*clocks, parts.get("hour"), parts.get("period"), *named]), None)
     if column is None:
         return stamps
-    offsets, used = stamps.utc_offset_s, [column]
+    if column == parts.get("period") and column not in clocks:
+        return _with_periods(table, stamps, column)
+    offsets, used, are_starts = stamps.utc_offset_s, [column], False
     if table.cells[column].dtype.kind == "m":
         seconds = table.cells[column].dt.total_seconds().to_numpy()
     elif table.holds_numbers(column):
         values, is_text = table.numbers(column)
         seconds = _clock_numbers(values)
         seconds[is_text] = [read_clock(str(text))[0] for text in table.cells[column][is_text]]
-        extra = seconds == SECONDS_PER_DAY + SECONDS_PER_HOUR
-        if 0 < extra.mean() < 1 / 48 and not (seconds == 0).any():
-            table.notes.append("hour 25, on the day that daylight saving ends, counts as hour 24")
-            seconds[extra] = SECONDS_PER_DAY
     else:
         codes, texts = distinct_texts(table.cells[column])
-        seconds, offsets = np.array([read_clock(text or "?") for text in texts])[codes].T
+        seconds, offsets, are_starts = read_clocks([text or "?" for text in texts])
+        seconds[texts.isin(["25:00", "25:00:00"])] = SECONDS_PER_DAY + SECONDS_PER_HOUR
+        seconds, offsets = seconds[codes], offsets[codes]
+    hours = seconds / SECONDS_PER_HOUR
+    from_one = not (hours == 0).any() and not (hours % 1 > 0).any()
+    if from_one:
+        seconds = SECONDS_PER_HOUR * on_wall_clock(table, stamps.days, hours, HOURS_PER_DAY)
     if column == parts.get("hour") and column not in clocks:
         for part, length_s in (("minute", 60), ("second", 1)):
             if part in parts:
@@ -285,8 +312,36 @@ def _with_time_of_day(table: Table, stamps: Stamps, parts: dict[str, str]) -> St
                     seconds + np.where((values >= 0) & (values <= 60), values, np.nan) * length_s
                 )
                 used.append(parts[part])
+        if "period" in parts and "minute" not in parts:
+            within = _within_hour_s(table.numbers(parts["period"])[0])
+            if within is not None:
+                seconds, are_starts = seconds - from_one * SECONDS_PER_HOUR + within, True
     seconds = np.where((seconds >= 0) & (seconds <= SECONDS_PER_DAY), seconds, np.nan)
-    return Stamps(stamps.days, seconds, offsets, (*stamps.columns, *used))
+    return Stamps(stamps.days, seconds, offsets, (*stamps.columns, *used), are_starts)
+
+
+def _with_periods(table: Table, stamps: Stamps, column: str) -> Stamps:
+    """Add the time from the periods of the day, which are numbered from 0 or from 1."""
+    numbers = table.numbers(column)[0]
+    numbers = numbers + (np.mean(numbers == 0) > 0.5 * np.mean(numbers == 1))
+    per_day = periods_a_day(stamps.days, numbers)
+    if per_day is None:
+        raise table.error(
+            f"column {column} does not number the periods of whole days, such as 1 to 24 or "
+            "1 to 48; write each row's time as 2020-01-31 13:00"
+        )
+    numbers = on_wall_clock(table, stamps.days, numbers, per_day)
+    valid = (numbers >= 1) & (numbers <= per_day) & (numbers % 1 == 0)
+    seconds = np.where(valid, (numbers - 1) * SECONDS_PER_DAY / per_day, np.nan)
+    return Stamps(stamps.days, seconds, stamps.utc_offset_s, (*stamps.columns, column), True)
+
+
+def _within_hour_s(numbers: Floats) -> Floats | None:
+    """The starts of intervals that are numbered anew in each hour, if these are such."""
+    count = len(distinct := np.unique(numbers[np.isfinite(numbers)]))
+    if count not in (2, 4, 6, 12) or distinct[0] > 1 or np.ptp(distinct) != count - 1:
+        return None
+    return np.asarray((numbers - distinct[0]) * SECONDS_PER_HOUR / count)
 
 
 def _clock_numbers(values: Floats) -> Floats:

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Floats
-from pyomo_sed.wind.reading.answers import DATE_ORDERS
+from pyomo_sed.records.answers import DATE_ORDERS
+from pyomo_sed.records.arrays import Floats
+from pyomo_sed.records.calendar import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
-SECONDS_PER_HOUR = 3600
-SECONDS_PER_DAY = 86_400
 YEARS = range(1900, 2101)
 
 _WORD = "[A-Za-zÄäÉéÛû]{3,10}"
@@ -23,11 +22,17 @@ _DATE = (
 # For both Python's engine and Arrow's.
 STAMP_PATTERN = f"^(?P<date>{_DATE})[ Tt_,.:;/-]*(?P<clock>.*)$"
 CLOCK_FIRST_PATTERN = r"^([0-9]{1,2}:[0-9:]{2,5}(?: ?[AaPp][Mm])?)[ ,]+(.*[0-9])$"
+# "01.01.2021 00:00 - 01.01.2021 01:00 (CET)": the start, and a dash or a word before the end.
+RANGE_PATTERN = (
+    r"^(.*?[0-9]:[0-9]{2}[^ /–]*(?: ?[AaPp][Mm])?)(?: \(?[A-Za-z/]+\)?)?"
+    r"(?: +(?:-|to|bis) +| *[–—/] *)[0-9].*$"
+)
+_BARE_RANGE = re.compile(r"(\d\d?(?::\d\d)?)\s*[-–]\s*(\d\d?(?::\d\d)?)")
 _PARTS = re.compile(f"[0-9]+|{_WORD}")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[ab](?=:)|[x*])?"  # 2A:00, 02X and 2* mark daylight saving's repeat
     r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
-    r"\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?\s*(?P<zone>[a-z]{1,4})?"
+    r"\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?\s*\(?(?P<zone>[a-z]{1,4}(?:/[a-z]{3,4})?)?\)?"
     r"\s*(?:(?P<sign>[+−-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?(?:\s*(?:utc|\[.*\]))?",
     re.ASCII,
 )
@@ -46,7 +51,7 @@ _MONTHS = {
 
 def looks_like_date(text: str) -> bool:
     """Whether the text is a date, with or without a time, in some order of day and month."""
-    match = len(text) < 60 and re.match(STAMP_PATTERN, re.sub(CLOCK_FIRST_PATTERN, r"\2 \1", text))
+    match = len(text) < 80 and re.match(STAMP_PATTERN, re.sub(CLOCK_FIRST_PATTERN, r"\2 \1", text))
     if not match or re.fullmatch(r"\d+[.,]\d+", text):
         return False
     return any(np.isfinite(_day(_parts(match["date"]), order)) for order in DATE_ORDERS)
@@ -68,6 +73,19 @@ def read_clock(text: str) -> tuple[float, float]:
         offset = int(match["hours"]) * SECONDS_PER_HOUR + int(match["minutes"] or 0) * 60
         return seconds, offset if match["sign"] == "+" else -offset
     return seconds, _ZONE_HOURS.get(match["zone"], np.nan) * SECONDS_PER_HOUR
+
+
+def read_clocks(texts: Sequence[str]) -> tuple[Floats, Floats, bool]:
+    """As `read_clock` for distinct texts, and whether they are ranges, which give their starts.
+
+    Alone, 05:00-06:00 is a time and its offset from UTC. In ranges, the ends move with the starts.
+    """
+    ranges = [_BARE_RANGE.fullmatch(text.strip()) for text in texts]
+    are_ranges = all(len({m[half] for m in ranges if m}) > 8 for half in (1, 2))
+    if are_ranges:
+        texts = [match[1] if match else text for match, text in zip(ranges, texts, strict=True)]
+    seconds, offsets = np.array([read_clock(text) for text in texts]).T
+    return seconds, offsets, are_ranges
 
 
 def read_dates(texts: Sequence[str], order: str | None) -> tuple[Floats, str | None]:

@@ -1,49 +1,69 @@
 """A file as tables, by its content: delimited text, Parquet, or the sheets of a workbook."""
 
+import contextlib
 import csv
 import datetime
+import functools
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import MAX_FILE_BYTES, PathLike, decode, read_bytes
-from pyomo_sed.wind.reading.layout import text_table
-from pyomo_sed.wind.reading.table import Table, frame_table
+from pyomo_sed.records.layout import text_table
+from pyomo_sed.records.memory import out_of_memory, require_memory
+from pyomo_sed.records.table import Table, frame_table
 
 MAX_CELLS = MAX_FILE_BYTES // 8
+SHEET = ", sheet "  # between the names of a workbook and its sheet
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as .xlsx or CSV",
-    b"CDF\x01": "NetCDF; export it as CSV, or pass xarray's to_dataframe() to read_wind",
-    b"CDF\x02": "NetCDF; export it as CSV, or pass xarray's to_dataframe() to read_wind",
-    b"\x89HDF": "NetCDF or HDF5; export it as CSV, or pass a DataFrame to read_wind",
-    b"GRIB": "GRIB; export it as CSV, or pass a DataFrame to read_wind",
+    b"CDF\x01": "NetCDF; export it as CSV, or pass xarray's to_dataframe() to the library",
+    b"CDF\x02": "NetCDF; export it as CSV, or pass xarray's to_dataframe() to the library",
+    b"\x89HDF": "NetCDF or HDF5; export it as CSV, or pass a DataFrame to the library",
+    b"GRIB": "GRIB; export it as CSV, or pass a DataFrame to the library",
 }
 
 
-def read_tables(path: PathLike, *, headings_needed: bool = True) -> list[Table]:
+def read_tables(
+    path: PathLike,
+    *,
+    headings_needed: bool = True,
+    lone_column: bool = False,
+    encoding: str | None = None,
+) -> list[Table]:
     """The file's table, or one for each sheet that holds a table."""
-    data, name = read_bytes(path), str(path)
-    stem = Path(name.removesuffix(".gz")).stem
-    for magic, advice in _UNSUPPORTED.items():
-        if data.startswith(magic):
-            raise InputError(f"{name}: this is {advice}")
-    if data.startswith(b"PAR1"):
-        return [_parquet_table(data, name, stem)]
-    if not data.startswith(b"PK\x03\x04"):
-        return [text_table(decode(data, name), name, stem, headings_needed=headings_needed)]
+    layout = functools.partial(text_table, headings_needed=headings_needed, lone_column=lone_column)
+    with contextlib.suppress(MemoryError):
+        data, name = read_bytes(path), str(path)
+        stem = Path(name.removesuffix(".gz")).stem
+        for magic, advice in _UNSUPPORTED.items():
+            if data.startswith(magic):
+                raise InputError(f"{name}: this is {advice}")
+        if data.startswith(b"PAR1"):
+            return [_parquet_table(data, name, stem)]
+        if data.startswith(b"PK\x03\x04"):
+            return _sheet_tables(data, name, stem, layout)
+        text = decode(data, name, encoding)
+        del data  # a large file would otherwise be held twice while it is parsed
+        return [layout(text, name, stem)]
+    raise out_of_memory(str(path))
+
+
+def _sheet_tables(
+    data: bytes, name: str, stem: str, layout: Callable[[str, str, str], Table]
+) -> list[Table]:
     tables, faults = [], []
     for title, text in _sheets(data, name).items():
         try:
-            sheet = text_table(
-                text, f"{name}, sheet {title}", title, headings_needed=headings_needed
-            )
+            sheet = layout(text, f"{name}{SHEET}{title}", title)
         except InputError as error:
             faults.append(error)
         else:
-            sheet.row_word = "row"
+            # A workbook's numbers are typed, so their points are decimal ones.
+            sheet.row_word, sheet.delimiter, sheet.doubtful_mark = "row", "", ""
             tables.append(sheet)
     if not tables:
         raise faults[0] if faults else InputError(f"{name}: the workbook is empty")
@@ -58,12 +78,24 @@ def _parquet_table(data: bytes, name: str, stem: str) -> Table:
 
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        too_large = file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS
-        frame = None if too_large else file.read().to_pandas()
+        groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
+        cells = sum(g.column(at).num_values for g in groups for at in range(g.num_columns))
+        if cells > MAX_CELLS:
+            raise InputError(f"{name}: {cells:,} cells are more than the limit of {MAX_CELLS:,}")
+        packed_bytes = sum(group.total_byte_size for group in groups)
+        require_memory(name, rows=file.metadata.num_rows, cells=cells, other_bytes=packed_bytes)
+        # A text that is stored once for many rows must not be copied into each of them.
+        texts = [c.path for c in file.schema if c.physical_type == "BYTE_ARRAY"]
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=texts)
+        frame = file.read(use_threads=False).to_pandas(use_threads=False, ignore_metadata=True)
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # damage surfaces as many kinds of error
         raise InputError(f"{name}: the Parquet data is damaged ({error})") from None
-    if frame is None:
-        raise InputError(f"{name}: more than the limit of {MAX_CELLS:,} cells")
+    # pandas stores an index that has no name under one of its own making.
+    unnamed = [column for column in frame if str(column).startswith("__index_level_")]
+    if unnamed:
+        frame = frame.set_index(unnamed).rename_axis([None] * len(unnamed))
     return frame_table(frame, name, stem)
 
 
@@ -84,7 +116,7 @@ def _sheets(data: bytes, name: str) -> dict[str, str]:
                 sheet.reset_dimensions()  # some programs state a wrong size
                 if sheet.sheet_state == "visible":
                     texts[sheet.title] = _as_text(sheet.iter_rows(values_only=True), name)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # damage surfaces as many kinds of error
         raise InputError(f"{name}: the workbook is damaged ({error})") from None

@@ -1,19 +1,19 @@
 """A table of named columns, whatever it came from, and its cells as numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.wind.arrays import Floats
-from pyomo_sed.wind.reading.labels import Label, read_label
-from pyomo_sed.wind.sites import find_name, listed
+from pyomo_sed.records.arrays import Floats
+from pyomo_sed.records.labels import Label, read_label
+from pyomo_sed.records.names import find_name, listed
 
 MAX_COLUMNS = 10_000
-MISSING_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "m", "mm", "?")
+MISSING_WORDS = ("", *"na n/a n/e #n/a nan null none - -- --- m mm ?".split())  # noqa: SIM905
 
 
 @dataclass
@@ -26,6 +26,10 @@ class Table:
         cells: The data. Its index holds each row's number, as the user would look it up.
         labels: What each heading says, by column name.
         preamble: The text above the headings.
+        delimiter: What parts the cells of a text file; empty for any other source.
+        doubtful_mark: A point or comma that may part thousands or decimals, as in 1.234. Cells
+            that may have it are kept as text.
+        headed: False if it has no headings, so that its columns go by their numbers.
         notes: What has been assumed about it so far.
     """
 
@@ -36,6 +40,9 @@ class Table:
     preamble: str = ""
     row_word: str = "line"
     decimal_comma: bool = False
+    delimiter: str = ""
+    doubtful_mark: str = ""
+    headed: bool = True
     notes: list[str] = field(default_factory=list)
 
     def error(self, problem: str, position: int | None = None) -> InputError:
@@ -47,6 +54,7 @@ class Table:
     def column_named(self, name: str) -> str:
         """The column that the user means."""
         found = find_name(str(name), list(self.labels))
+        found = found or find_name(f"column {name}", list(self.labels))
         if found is None:
             raise self.error(f"no column is named {name!r}; there are {listed(list(self.labels))}")
         return found
@@ -67,6 +75,20 @@ class Table:
         readable = plain.str.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,2})?")
         values = plain.where(readable, "nan").to_numpy(dtype=object).astype(float)
         return values[codes], (~readable & ~texts.isin(MISSING_WORDS)).to_numpy(dtype=bool)[codes]
+
+    def head(self, rows: int) -> "Table":
+        """The first rows, for a quick look at what the columns hold."""
+        return replace(self, cells=self.cells.head(rows))
+
+    def note_text_cells(self, column: str, is_text: Any) -> None:
+        """Note that these cells of a column count as missing."""
+        if is_text.any():
+            first = int(is_text.argmax())
+            self.notes.append(
+                f"{column}: {is_text.sum():,} cells of text count as missing, the first "
+                f"{str(self.cells[column].iloc[first])[:40]!r} in {self.row_word} "
+                f"{self.cells.index[first]}"
+            )
 
     def holds_numbers(self, column: str) -> bool:
         """Whether a column has numbers, and more of them than text."""

@@ -7,18 +7,25 @@ import warnings
 
 import pandas as pd
 
-from pyomo_sed.wind.reading.labels import Kind
-from pyomo_sed.wind.reading.table import Table
+from pyomo_sed.records.labels import Kind
+from pyomo_sed.records.memory import out_of_memory, require_memory
+from pyomo_sed.records.table import Table
 
 SPACES = " "  # as a delimiter: any run of them
+REMARK = r"#(?![A-Z/0]+[!?]?$)|(?i:source|note)s?\b"  # but not #N/A or #DIV/0!
 _COMMON_MARKERS = ["", "NaN", "NAN", "NA"]  # these keep a column numeric, and so quick
 
 
 def read_cells(table: Table, text: str, first_line: int, delimiter: str, width: int) -> None:
     """Fill the table from this line on (counted from 0), refusing rows of the wrong length."""
+    sample = text[-1_000_000:]
+    rows = round(len(text) * sample.count("\n") / len(sample))
+    require_memory(table.name, rows=rows, cells=rows * width)
     try:
         cells = _parse(table, text, first_line, delimiter, width)
     except (ValueError, OverflowError) as error:
+        if "out of memory" in str(error):
+            raise out_of_memory(table.name) from None
         place = re.search(r"(line|row) (\d+)", str(error))
         line = f"line {first_line + int(place[2]) + (place[1] == 'row')}: " if place else ""
         cause = "more cells than the other rows" if "fields" in str(error) else "an unclosed quote"
@@ -31,6 +38,8 @@ def read_cells(table: Table, text: str, first_line: int, delimiter: str, width: 
     headings = len(table.labels)
     table.cells = cells.iloc[:, :headings].set_axis(list(table.labels), axis="columns")
     beyond = filled[:, headings:].any(axis=1)
+    if beyond.any():  # a remark may have commas of its own
+        beyond[beyond] = [not re.match(REMARK, str(cell)) for cell in cells[0][beyond]]
     if beyond.any():
         raise table.error(
             f"more cells than the {headings} headings; name every column, "
@@ -58,7 +67,8 @@ def _parse(table: Table, text: str, first_line: int, delimiter: str, width: int)
         sep=r"\s+" if delimiter == SPACES else delimiter,
         header=None,
         names=range(width),
-        dtype=dict.fromkeys(sites, "category"),
+        dtype=dict.fromkeys(range(width) if table.doubtful_mark else [], "string")
+        | dict.fromkeys(sites, "category"),
         decimal="," if table.decimal_comma and delimiter != "," else ".",
         keep_default_na=False,
         na_values={

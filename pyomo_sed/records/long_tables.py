@@ -1,0 +1,108 @@
+"""Long tables, in which a column names the site, zone or plant of each row."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pyomo_sed.records.answers import Answers
+from pyomo_sed.records.arrays import Floats, Integers
+from pyomo_sed.records.labels import Kind
+from pyomo_sed.records.names import folded, listed
+from pyomo_sed.records.rows import Rows
+from pyomo_sed.records.table import Table, distinct_texts
+
+FEWEST_ROWS_PER_KEY = 12
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The site of each row."""
+
+    column: str
+    codes: Integers  # each row's place in `names`
+    names: list[str]
+
+
+def find_sites(
+    rows: Rows, values: Floats, free: list[str], answers: Answers, *, several_series: bool
+) -> Sites | None:
+    """Each row's site, if the table is long. `values` show whether rows of one time differ."""
+    table = rows.table
+    named = [column for column in free if table.labels[column].kind is Kind.SITE]
+    others = [c for c in free if c not in named and table.cells[c].dtype.kind not in "fb"]
+    others.sort(key=lambda column: table.cells[column].dtype.kind in "iu")  # names before ids
+    given = [table.column_named(answers.site_column)] if answers.site_column else []
+    needless = functools.cache(lambda: not _times_clash(rows, values, 0))
+    lone = None
+    for column in given or named + others:
+        # Only a heading that says "site" may split rows whose times are already distinct.
+        if not given and (column in others or several_series) and needless():
+            break
+        for sites in _spellings(table, column):
+            count = len(sites.names) - 1
+            if count > 1 and column in named + given:
+                sites = _filled_down(sites)
+            if count == 1 and not given:
+                lone = lone or sites
+                if needless():
+                    break
+            plausible = given or 1 < count <= len(values) / FEWEST_ROWS_PER_KEY
+            if plausible and not _times_clash(rows, values, sites.codes):
+                return sites
+    if needless():
+        return lone
+    raise table.error(
+        "many times come more than once, with different values. If the rows are of several sites, "
+        f"name their column with --read-as site-column=NAME (of {listed(list(table.labels))}); "
+        "otherwise the time of day, or its AM and PM, is missing"
+    )
+
+
+def _spellings(table: Table, column: str) -> Iterator[Sites]:
+    """The sites if letter case does not tell them apart, and then, if that differs, if it does."""
+    codes, texts = distinct_texts(table.cells[column])
+    counts = set()
+    for keys in (texts.map(folded), texts):
+        merged, distinct = pd.factorize(keys)
+        if len(distinct) not in counts:
+            counts.add(len(distinct))
+            names = list(texts[~keys.duplicated()])
+            yield Sites(column, merged.astype(np.min_scalar_type(-len(names)))[codes], names)
+
+
+def _filled_down(sites: Sites) -> Sites:
+    """A workbook's merged cells name each site once, at the top of its rows."""
+    has_name = sites.codes != sites.names.index("")
+    if not has_name[0] or np.count_nonzero(has_name) >= len(sites.names):
+        return sites
+    return replace(sites, codes=sites.codes[has_name][np.cumsum(has_name) - 1])
+
+
+def _times_clash(rows: Rows, values: Floats, site_codes: Integers | int) -> bool:
+    """Whether over a tenth of the rows repeat a time of their site with another value."""
+    utc_s, codes = rows.utc_s, np.broadcast_to(site_codes, len(rows.local_s))
+    rising = (codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (utc_s[1:] > utc_s[:-1]))
+    if rising.all():
+        return False
+    keys = (codes.astype(np.int64) << 34) + utc_s  # 2³⁴ seconds span all the years that we read
+    known = np.isfinite(values)
+    keys, values = keys[known], values[known]
+    order = np.argsort(keys, kind="stable")
+    clashes = (np.diff(keys[order]) == 0) & (np.diff(values[order]) != 0)
+    return bool(clashes.sum() > 0.1 * len(keys))
+
+
+def rows_of_sites(table: Table, sites: Sites, values: Floats) -> Iterator[tuple[str, Integers]]:
+    """Each site and the positions of its rows. A row with a value must name its site."""
+    order = np.argsort(sites.codes, kind="stable")
+    ends = np.searchsorted(
+        sites.codes[order], np.arange(len(sites.names), dtype=sites.codes.dtype), "right"
+    )
+    for name, positions in zip(sites.names, np.split(order, ends[:-1]), strict=True):
+        if name:
+            yield name, positions
+        elif (measured := np.isfinite(values[positions])).any():
+            raise table.error(f"the site in {sites.column} is missing", positions[measured][0])

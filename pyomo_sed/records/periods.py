@@ -1,0 +1,88 @@
+"""Times of day that are given as numbered hours or periods, on days of 23, 24 or 25 hours."""
+
+import numpy as np
+
+from pyomo_sed.records.arrays import Flags, Floats
+from pyomo_sed.records.calendar import HOURS_PER_DAY
+from pyomo_sed.records.table import Table
+
+USUAL_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
+_LONGER_PERIODS_A_DAY = (4, 6, 8, 12)
+_SPRING_MONTHS = (3, 4, 9, 10)  # in either hemisphere
+_SUNDAY = 3  # 4 January 1970 was one
+
+
+def periods_a_day(days: Floats, numbers: Floats) -> int | None:
+    """How many periods, numbered from 1, make a day; None if it is no usual number."""
+    known = np.isfinite(days) & np.isfinite(numbers)
+    if not known.any():
+        return None
+    last = _last_periods(days[known], numbers[known])[1]
+    usual = float(np.quantile(last, 0.75, method="higher"))
+    if len(last) > 1 and (last == usual).all() and usual in _LONGER_PERIODS_A_DAY:
+        return int(usual)
+    fitting = (n for n in USUAL_PERIODS_A_DAY if 0.5 * n < usual <= n + n // HOURS_PER_DAY)
+    return next(fitting, None)
+
+
+def on_wall_clock(table: Table, days: Floats, numbers: Floats, per_day: int) -> Floats:
+    """Periods from 1 that count the time since midnight, renumbered as the clock shows them.
+
+    On the day that daylight saving ends there is an hour's worth more of them, and those after
+    the change move back. On the day that it starts there are fewer, and they move forward.
+    """
+    per_hour = per_day // HOURS_PER_DAY
+    known = np.isfinite(days) & (numbers >= 1) & (numbers <= per_day + per_hour)
+    if not per_hour or not known.any():
+        return numbers
+    dates, last = _last_periods(days[known], numbers[known])
+    months = dates.astype("int64").astype("datetime64[D]").astype("datetime64[M]").astype(int)
+    months = months % 12 + 1
+    in_spring = (dates % 7 == _SUNDAY) & np.isin(months, _SPRING_MONTHS)
+    long = last == per_day + per_hour
+    short = (last == per_day - per_hour) & in_spring & (dates < dates[-1])
+    if long.sum() > 1 + len(dates) / 100:  # more than once a year, so it is no daylight saving
+        return numbers
+    by_clock = _skips_an_hour(days, numbers, dates[in_spring & (last == per_day)], per_day)
+    numbers = numbers.copy()
+    for date, month, is_long in zip(*(a[long | short] for a in (dates, months, long)), strict=True):
+        rows = known & (days == date)
+        # Half hours are Britain's settlement periods, and its clocks change at 1:00. The rest of
+        # Europe skips and repeats the hour from 2:00; America repeats the one from 1:00.
+        hour = 1 if per_hour == 2 or (is_long and month != 10) else 2
+        if not is_long:
+            numbers[rows & (numbers > hour * per_hour)] += per_hour
+        elif by_clock or _extra_hour_comes_early(numbers[rows], per_day):
+            numbers[rows & (numbers > per_day)] -= per_day - hour * per_hour
+        else:
+            numbers[rows & (numbers > (hour + 1) * per_hour)] -= per_hour
+        table.notes.append(
+            f"{np.datetime64(int(date), 'D')} has {25 if is_long else 23} hours, so daylight "
+            f"saving is taken to {'repeat' if is_long else 'skip'} the hour from {hour}:00"
+        )
+    return numbers
+
+
+def _last_periods(days: Floats, numbers: Floats) -> tuple[Floats, Floats]:
+    """The distinct days, and the highest number on each."""
+    since_first = (days - days.min()).astype(np.int64)
+    last = np.full(since_first.max() + 1, -np.inf)
+    np.maximum.at(last, since_first, numbers)
+    seen: Flags = np.isfinite(last)
+    return np.flatnonzero(seen) + days.min(), last[seen]
+
+
+def _skips_an_hour(days: Floats, numbers: Floats, sundays: Floats, per_day: int) -> bool:
+    """Whether the numbers are the clock's own: a spring day then runs 1, 2, 4, … 24."""
+    if per_day != HOURS_PER_DAY:
+        return False
+    rows = np.isin(days, sundays)
+    days, numbers = days[rows], numbers[rows]
+    missing = (set(range(1, 25)) - set(numbers[days == sunday]) for sunday in sundays)
+    return any(hours in ({2}, {3}) for hours in missing)
+
+
+def _extra_hour_comes_early(numbers: Floats, per_day: int) -> bool:
+    """Some operators call the repeated hour 25, and list it in its place: 1, 2, 25, 3."""
+    extra = int(np.argmax(numbers > per_day))
+    return bool(0 < extra < len(numbers) - 1 and numbers[extra - 1] <= per_day / 6)

@@ -1,0 +1,152 @@
+"""A column's cells as MW or shares: the decimal mark, missing values and the unit."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_sed.errors import warn
+from pyomo_sed.records.arrays import Floats, Integers
+from pyomo_sed.records.labels import Kind, speed_unit
+from pyomo_sed.records.names import listed
+from pyomo_sed.records.power_units import (
+    MEGAWATTS,
+    PERCENT,
+    SHARES,
+    PowerUnit,
+    named_unit,
+    remarked_units,
+    unit_in_heading,
+)
+from pyomo_sed.records.table import Table, distinct_texts
+
+FOR_SPEEDS = "Give wind speeds with --wind, or to the wind command"
+_SAY_UNIT = "say --read-as unit=MW, kW, GW, MWh, share or percent"
+_MARKERS = (-99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999, 999999)
+LARGEST_MULTIPLIER = 3  # of a load's own MW; anything larger is MW or percent
+_LARGEST_LIKELY_SHARE = 1.5
+_LARGEST_CAPACITY_FACTOR = 1.05
+
+
+def settle_marks(table: Table, free: list[str], decimal: str | None) -> bool:
+    """Read percent signs, and decide whether 1.234 is over a thousand. False if that stays open."""
+    for column in (c for c in free if table.cells[c].dtype.kind == "O"):
+        if table.cells[column].head(50).astype("string").str.contains(r"\d ?%\s*$").any():
+            table.cells[column] = table.cells[column].astype("string").str.rstrip("% ")
+            label = table.labels[column]
+            table.labels[column] = replace(label, text=f"(%) {label.text}", in_percent=True)
+    mark = table.doubtful_mark
+    if not mark:
+        return True
+    groups = _groups_thousands(table, free) if decimal is None else decimal != mark
+    if groups is not None:
+        table.decimal_comma = groups == (mark == ".")
+        reading = "1234" if groups else "a little over 1"
+        table.notes.append(f"1{mark}234 is read as {reading} (--read-as decimal=MARK changes it)")
+    return groups is not None
+
+
+def _groups_thousands(table: Table, free: list[str]) -> bool | None:
+    mark, evidence, whole_numbers, dotted_dates = table.doubtful_mark, False, False, False
+    for column in table.labels:
+        texts = distinct_texts(table.cells[column])[1]
+        dotted_dates |= bool(re.match(r"\d\d?\.\d\d?\.\d{4}", texts[0]))
+        if column not in free:
+            continue
+        marked = texts[texts.str.fullmatch(rf"-?\d*([{mark}]\d+)+")]
+        if not marked.str.fullmatch(rf"-?[1-9]\d{{0,2}}([{mark}]\d{{3}})+").all():
+            return False
+        # Whoever writes three decimals does not leave them off 945 beside 1.005.
+        plain = texts[texts.str.fullmatch(r"[1-9]\d\d")].astype(int)
+        leading = marked.str.extract(r"(\d+)")[0].astype(int)
+        evidence |= bool(len(plain) and len(marked) and plain.max() > leading.max())
+        evidence |= bool((marked.str.count(f"[{mark}]") > 1).any())
+        whole_numbers |= bool(len(plain))
+    if evidence or table.delimiter == ",":
+        return True
+    if mark == "." and dotted_dates:  # such dates mostly go with decimal commas
+        return True if whole_numbers else None
+    return None if mark == "," and table.delimiter != ";" else False
+
+
+def column_values(table: Table, column: str) -> Floats:
+    """The numbers of a column, with NaN for text and for markers such as -9999."""
+    values, is_text = table.numbers(column)
+    table.note_text_cells(column, is_text)
+    marked = np.isin(values, _MARKERS) | (np.abs(values) > 1e12)
+    if not marked.any():
+        return values
+    # 9999 MW is a real load among others like it, and -99 MW a real flow.
+    others = values[~marked & np.isfinite(values)]
+    marked &= (values > 2 * others.max(initial=0)) | (values < 2 * others.min(initial=0))
+    if marked.any():
+        examples = listed([f"{value:g}" for value in np.unique(values[marked])], 3)
+        table.notes.append(f"{column}: {marked.sum():,} values such as {examples} count as missing")
+    return np.where(marked, np.nan, values)
+
+
+def stated_unit(table: Table, column: str, positions: Integers | None) -> PowerUnit | None:
+    """From the heading, a column of units at these rows, or the remarks round the table."""
+    label = table.labels[column]
+    if unit := unit_in_heading(label):
+        return unit
+    texts = _unit_cells(table, column, positions)
+    speeds = label.unit or label.kind in (Kind.SPEED, Kind.EASTWARD, Kind.NORTHWARD)
+    stated = set(filter(None, map(named_unit, texts))) or set(remarked_units(table))
+    remarked_speed = not stated and re.search(r"(?i)\b(m/s|km/h|knots|mph)\b", table.preamble)
+    if speeds or remarked_speed or any(speed_unit(text, whole=True) for text in texts):
+        raise table.error(
+            f"column {column} holds wind speeds, not power (if it is power, {_SAY_UNIT}). "
+            f"{FOR_SPEEDS}"
+        )
+    # A file's name is a reason to ask, but too weak to convert by.
+    hinted = re.search(r"(?i)(?<![a-z\d])([kg]wh?|mwh)(?![a-z])", table.stem)
+    odd = re.search(r"(?i)(?<![a-z])(twh?|mva|kva|[mgt]j|mmbtu)(?![a-z])", label.text)
+    if len(stated) > 1 or odd or (texts and not stated) or (hinted and not stated):
+        named = f" ({listed(sorted(unit.name for unit in stated))})" if stated else ""
+        raise table.error(f"the unit of {column} is unclear{named}; {_SAY_UNIT}")
+    return stated.pop() if stated else None
+
+
+def _unit_cells(table: Table, column: str, positions: Integers | None) -> list[str]:
+    """What columns of units say. One headed "unit" may name generating units instead."""
+    found = []
+    for other, label in table.labels.items():
+        if label.kind is Kind.UNIT and other != column:
+            cells = table.cells[other] if positions is None else table.cells[other].iloc[positions]
+            texts = distinct_texts(cells)[1][:-1]
+            found += [t for t in texts if named_unit(t) or speed_unit(t, whole=True)]
+    return found
+
+
+def checked_unit(table: Table, column: str, unit: PowerUnit, values: Floats) -> PowerUnit:
+    """The unit that the file states, unless the values show that it cannot be meant."""
+    top = np.nanmax(values, initial=0)
+    if unit is PERCENT and top <= _LARGEST_LIKELY_SHARE and not table.labels[column].in_percent:
+        # A spreadsheet shows 45% and stores 0.45.
+        table.notes.append("values headed as percent never pass 1.5, so they are taken as shares")
+        return SHARES
+    if unit is SHARES and top > LARGEST_MULTIPLIER:
+        raise table.error(f"column {column} is headed as a share, but reaches {top:g}; {_SAY_UNIT}")
+    return unit
+
+
+def assumed_units(table: Table, series: list[tuple[str, Floats]], larger: bool) -> list[PowerUnit]:
+    """Shares or MW for series that state no unit. `larger`: the table's other columns are MW."""
+    tops = [float(np.nanmax(np.abs(values), initial=0)) for _, values in series]
+    larger |= max(tops, default=0) > _LARGEST_LIKELY_SHARE
+    most = _LARGEST_CAPACITY_FACTOR if larger else _LARGEST_LIKELY_SHARE
+    units = [SHARES if top <= most and (top or not larger) else MEGAWATTS for top in tops]
+    shares = [name for (name, _), unit in zip(series, units, strict=True) if unit is SHARES]
+    if MEGAWATTS in units:
+        table.notes.append("no unit is stated, so MW is assumed (--read-as unit=kW changes it)")
+    if shares:
+        remark = (
+            f"no unit is stated for {listed(shares, 5)}, and values of at most about 1 are taken "
+            "as shares (--read-as unit=[SERIES=]MW changes it)"
+        )
+        if larger and not all("profile" in name.casefold() for name in shares):
+            warn(f"{table.name}: {remark}")
+        else:
+            table.notes.append(remark)
+    return units
