@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_sed.dispatch.artefacts import cycling as cycling
+from pyomo_sed.dispatch.artefacts import warn_of_cycling as warn_of_cycling
 from pyomo_sed.dispatch.program import Label, Program, Solution
-from pyomo_sed.dispatch.result import Dispatch, Table, table_values
-from pyomo_sed.errors import warn
+from pyomo_sed.dispatch.result import Dispatch
+from pyomo_sed.dispatch.schedules import is_online, load_mw, reserve_zone
+from pyomo_sed.dispatch.tables import Table
 from pyomo_sed.grid.network import Floats, Ints, Network
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series, wind_series
 
-_PRICE_TABLES = (
-    "prices",
-    "energy_prices",
-    "congestion_prices",
-    "line_shadow_prices",
-    "congestion_rent",
-    "reserve_prices",
-)
-_CYCLING_MW = 1e-3
+# Solvers leave a whole number this far from whole.
+_WHOLE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -39,8 +36,15 @@ class NetworkAnswer:
 class Readout:
     """Knows where each table's numbers are among a program's columns and rows."""
 
-    def __init__(self, case: Case, network: Network, program: Program) -> None:
+    def __init__(
+        self,
+        case: Case,
+        network: Network,
+        program: Program,
+        uncertain: Sequence[Series] | None = None,
+    ) -> None:
         self._case, self._network, self._program = case, network, program
+        self._uncertain = wind_series(case) if uncertain is None else tuple(uncertain)
         self._buses, self._branches = _ids(case.buses), _ids(case.branches)
         self._in_service = np.flatnonzero([branch.in_service for branch in case.branches])
         columns, rows = _by_component(program.columns), _by_component(program.rows)
@@ -48,10 +52,16 @@ class Readout:
             "generation_mw": ("generation", case.generators),
             "wind_offer_mw": ("wind_offer", case.wind_farms),
             "wind_used_mw": ("wind_used", case.wind_farms),
+            "renewable_offer_mw": ("renewable_offer", case.renewables),
+            "renewable_used_mw": ("renewable_used", case.renewables),
+            "profile_load_mw": ("profile_load", self._in_role("load")),
+            "available_mw": ("available", self._in_role("availability")),
             "shedding_mw": ("shedding", case.buses),
+            "surplus_mw": ("surplus", () if case.surplus_cost is None else case.buses),
             "charge_mw": ("charge", case.storage),
             "discharge_mw": ("discharge", case.storage),
             "stored_mwh": ("stored", case.storage),
+            "spill_mw": ("spill", case.storage),
             "dc_flows_mw": ("dc_flow", case.dc_lines),
             "reserve_shortfall_mw": ("reserve_shortfall", case.reserves),
         }
@@ -65,6 +75,11 @@ class Readout:
             units = tuple(unit for unit, t in own if t == 0)
             self._reserves[reserve] = units, self._places(own, units)
         self._requirements = self._places(rows["reserve_requirements"], _ids(case.reserves))
+        self._emission_row = rows["emission_limit"].get(())
+        self._states = self._places(columns["on"], _ids(case.generators))
+        scheduled = [[is_online(unit, t) for unit in case.generators] for t in range(case.periods)]
+        self._scheduled = np.array(scheduled, int)
+        self._load_shares, self._served = _reserve_links(case)
         self._angle_parts = (
             columns["flow"],
             rows["power_balance"],
@@ -89,26 +104,61 @@ class Readout:
         )
 
     def dispatch(
-        self, cost: float, solution: Solution, grid: NetworkAnswer, wind_gradient: Floats | None
+        self,
+        cost: float,
+        solution: Solution,
+        grid: NetworkAnswer,
+        gradient: Floats | None,
+        *,
+        bound: float | None = None,
+        status: str = "optimal",
     ) -> Dispatch:
-        x = solution.x
+        x, duals = solution.x, solution.duals
         tables = {name: Table(ids, _picked(x, at)) for name, (ids, at) in self.columns.items()}
-        offer, used = tables["wind_offer_mw"], tables["wind_used_mw"]
-        tables["curtailment_mw"] = Table(offer.ids, np.maximum(offer.values - used.values, 0))
+        tables["online"] = Table(tables["generation_mw"].ids, self._online(x))
+        unused_mw = [
+            tables[f"{kind}_offer_mw"].values - tables[f"{kind}_used_mw"].values
+            for kind in ("wind", "renewable")
+        ]
+        plants = tables["wind_offer_mw"].ids + tables["renewable_offer_mw"].ids
+        tables["curtailment_mw"] = Table(plants, np.maximum(np.hstack(unused_mw), 0))
         flows_mw = np.zeros((self._case.periods, len(self._branches)))
         flows_mw[:, self._in_service] = grid.flows_mw
         tables["flows_mw"] = Table(self._branches, flows_mw)
-        prices = (
-            dict.fromkeys(_PRICE_TABLES)
-            if solution.duals is None
-            else self._prices(solution.duals, grid)
+        supply_prices = cap_price = None
+        if duals is not None:
+            supply_prices = Table(self._buses, grid.bus_duals / self._case.period_hours)
+            tables |= self._prices(supply_prices.values, duals, grid)
+            cap_price = 0.0 if self._emission_row is None else abs(float(duals[self._emission_row]))
+        return Dispatch(
+            case=self._case,
+            cost=cost,
+            bound=cost if bound is None else min(bound, cost),
+            status=status,
+            uncertain=self._uncertain,
+            gradient=gradient,
+            emission_cap_price=cap_price,
+            _tables=tables,
+            _reserves={r: Table(ids, _picked(x, at)) for r, (ids, at) in self._reserves.items()},
+            _supply_prices=supply_prices,
         )
-        reserves = {r: Table(ids, _picked(x, at)) for r, (ids, at) in self._reserves.items()}
-        return Dispatch(self._case, cost, wind_gradient, {**tables, **prices}, reserves)
 
-    def _prices(self, duals: Floats, grid: NetworkAnswer) -> dict[str, Table | None]:
+    def _in_role(self, role: str) -> list[Series]:
+        return [one for one in self._uncertain if one.role == role]
+
+    def _online(self, x: Floats) -> Any:
+        """Whole numbers, unless the commitment was relaxed and some unit runs in part."""
+        if (self._states < 0).all():
+            return self._scheduled
+        online = np.where(self._states < 0, self._scheduled, x[self._states])
+        whole = online.round()
+        return whole.astype(int) if abs(online - whole).max() < _WHOLE else online
+
+    def _prices(self, supply: Floats, duals: Floats, grid: NetworkAnswer) -> dict[str, Table]:
+        """One more MWh of load costs its supply, and the reserve that `load_share` asks for it."""
         hours, network = self._case.period_hours, self._network
-        prices = grid.bus_duals / hours
+        requirements = _picked(duals, self._requirements) / hours
+        prices = supply + np.einsum("tr,trb->tb", requirements, self._load_shares)
         energy = prices[:, network.references[network.island]]
         shadow, rent = np.zeros((2, self._case.periods, len(self._branches)))
         places = (grid.limit_period, self._in_service[grid.limit_branch])
@@ -122,9 +172,7 @@ class Readout:
             "congestion_prices": Table(self._buses, prices - energy),
             "line_shadow_prices": Table(self._branches, shadow),
             "congestion_rent": Table(self._branches, rent),
-            "reserve_prices": Table(
-                tuple(self._reserves), _picked(duals, self._requirements) / hours
-            ),
+            "reserve_prices": Table(tuple(self._reserves), requirements @ self._served),
         }
 
     def _places(self, members: dict[tuple[Any, ...], int], ids: Sequence[str]) -> Ints:
@@ -133,24 +181,19 @@ class Readout:
         return np.array(places, np.intp)
 
 
-def cycling(dispatch: Dispatch) -> Ints:
-    """The (period, unit) pairs in which storage charges and discharges at once."""
-    if not dispatch.case.storage:
-        return np.zeros((0, 2), np.intp)
-    both_mw = np.minimum(
-        table_values(dispatch, "charge_mw"), table_values(dispatch, "discharge_mw")
-    )
-    return np.argwhere(both_mw > _CYCLING_MW)
-
-
-def warn_of_cycling(dispatch: Dispatch) -> None:
-    places = cycling(dispatch)
-    for unit in np.unique(places[:, 1]):
-        periods = ", ".join(map(str, places[places[:, 1] == unit, 0]))
-        warn(
-            f'storage "{dispatch.case.storage[unit].id}" charges and discharges at once in period '
-            f"{periods}: it burns surplus energy in its losses, which a real unit may not do"
-        )
+def _reserve_links(case: Case) -> tuple[Floats, Floats]:
+    """Each requirement's share of each bus's load, by period, and the reserves that serve it."""
+    own_load_mw = load_mw(case)
+    shares = np.zeros((case.periods, len(case.reserves), len(case.buses)))
+    for r, reserve in enumerate(case.reserves):
+        zone = reserve_zone(case, reserve)
+        inside = np.array([bus.id in zone for bus in case.buses])
+        shares[own_load_mw[:, inside].sum(axis=1) >= 0, r] = reserve.load_share * inside
+    served = [
+        [need is held or need.id in held.counts_toward for held in case.reserves]
+        for need in case.reserves
+    ]
+    return shares, np.array(served, float).reshape(shares.shape[1], shares.shape[1])
 
 
 def _picked(values: Floats, places: Ints) -> Floats:

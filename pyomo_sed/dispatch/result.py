@@ -2,117 +2,217 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from pyomo_sed.dispatch.accounts import unit_costs, unit_revenues
+from pyomo_sed.dispatch.schedules import load_mw
+from pyomo_sed.dispatch.tables import Table
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series
+from pyomo_sed.notebook import html_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT, VERSION = "pyomo-sed-dispatch", 1
-
-
-@dataclass(frozen=True)
-class Table:
-    ids: tuple[str, ...]
-    values: Floats
-
-    def frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        periods = pd.RangeIndex(len(self.values), name="period")
-        return pd.DataFrame(self.values, index=periods, columns=list(self.ids), copy=True)
-
-    def lists(self) -> dict[str, list[float]]:
-        return dict(zip(self.ids, (self.values.T + 0.0).tolist(), strict=True))
+FORMAT, VERSION = "pyomo-sed-dispatch", 2
 
 
 def _table(name: str, meaning: str) -> Any:
     def frame(dispatch: "Dispatch") -> "pd.DataFrame | None":
-        table = dispatch._tables[name]
+        table = dispatch._tables.get(name)
         return None if table is None else table.frame()
 
     return property(frame, doc=meaning)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Dispatch:
-    """The optimal dispatch of one horizon, with its `cost` in $.
+def _total(name: str, meaning: str) -> Any:
+    def total(dispatch: "Dispatch") -> float | None:
+        by_unit = dispatch._accounts.get(name)
+        return None if by_unit is None else float(by_unit.sum())
 
-    `wind_gradient` is the cost's change per MW more on offer, periods × farms. It and every table
-    of prices are None if the model has integer variables.
+    return property(total, doc=meaning)
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Dispatch:
+    """The dispatch of one horizon. Prices are those with every integer decision fixed.
+
+    Attributes:
+        case: The case that was solved.
+        cost: $ over the horizon.
+        bound: $ below which no dispatch can cost, as the solver proved; `cost` without integers.
+        status: "optimal" if `gap` is within the one asked for, and otherwise "time limit".
+        uncertain: The series that were this solve's inputs; by default the wind farms.
+        gradient: The cost's change per MW more, periods × `uncertain`. None with integers.
+        emission_cap_price: $ saved by one more tonne of `emission_cap_t`; 0 without a cap.
     """
 
     case: Case
     cost: float
-    wind_gradient: Floats | None
-    _tables: Mapping[str, Table | None]
+    bound: float
+    status: str = "optimal"
+    uncertain: tuple[Series, ...]
+    gradient: Floats | None
+    emission_cap_price: float | None
+    _tables: Mapping[str, Table]
     _reserves: Mapping[str, Table]
-
-    status = "optimal"
+    _supply_prices: Table | None
 
     generation_mw = _table("generation_mw", "Output by generator.")
+    online = _table("online", "1 where a generator is committed, and 0 where it is not.")
     flows_mw = _table("flows_mw", "Flow by branch, from `from_bus` to `to_bus`.")
     prices = _table("prices", "$/MWh by bus: what one more MWh of load would cost.")
     energy_prices = _table("energy_prices", "$/MWh by bus: the price at its island's reference.")
     congestion_prices = _table("congestion_prices", "$/MWh by bus: the rest of its price.")
+    lmp = _table("prices", "Locational marginal prices: the same table as `prices`.")
+    lmp_energy = _table("energy_prices", "The LMP's energy component, as `energy_prices`.")
+    lmp_congestion = _table("congestion_prices", "The LMP's remainder, as `congestion_prices`.")
     line_shadow_prices = _table("line_shadow_prices", "$/MWh saved by one more MW of limit.")
     congestion_rent = _table("congestion_rent", "$ by branch: shadow price times energy at limit.")
     wind_offer_mw = _table("wind_offer_mw", "Wind on offer by farm.")
     wind_used_mw = _table("wind_used_mw", "Wind taken by farm.")
-    curtailment_mw = _table("curtailment_mw", "Wind left unused by farm.")
+    renewable_offer_mw = _table("renewable_offer_mw", "Power on offer by renewable plant.")
+    renewable_used_mw = _table("renewable_used_mw", "Power taken by renewable plant.")
+    curtailment_mw = _table("curtailment_mw", "Power left unused by wind farm and renewable plant.")
+    profile_load_mw = _table("profile_load_mw", "Total load by profile, where it is uncertain.")
+    available_mw = _table("available_mw", "Available capacity by generator, where it is uncertain.")
     shedding_mw = _table("shedding_mw", "Load shed by bus.")
+    surplus_mw = _table("surplus_mw", "Power dumped by bus, if the case has a `surplus_cost`.")
     charge_mw = _table("charge_mw", "Power drawn by storage unit.")
     discharge_mw = _table("discharge_mw", "Power given by storage unit.")
     stored_mwh = _table("stored_mwh", "Energy at the end of each period by storage unit.")
+    spill_mw = _table("spill_mw", "Inflow left unused by storage unit.")
     dc_flows_mw = _table("dc_flows_mw", "Power sent by DC line.")
-    reserve_prices = _table("reserve_prices", "$ per MW and hour by reserve.")
+    reserve_prices = _table("reserve_prices", "$ that a MW of each reserve earns in an hour.")
     reserve_shortfall_mw = _table("reserve_shortfall_mw", "Unmet requirement by reserve.")
+
+    no_load_cost = _total("no_load_cost", "$ of `cost` that units pay merely for running.")
+    startup_cost = _total("startup_cost", "$ of `cost` for starts.")
+    shutdown_cost = _total("shutdown_cost", "$ of `cost` for stops.")
+    uplift = _total("uplift", "$ by which units' revenues fall short of their costs, in total.")
+
+    @property
+    def gap(self) -> float:
+        """The most by which `cost` can exceed the optimum, as a share of `cost`."""
+        excess = self.cost - self.bound
+        return excess / max(abs(self.cost), 1e-9) if excess > 0 else 0.0
+
+    @property
+    def wind_gradient(self) -> Floats | None:
+        """The cost's change per MW more on offer, periods × farms. None with integers."""
+        places = {one.id: k for k, one in enumerate(self.uncertain) if one.role == "plant"}
+        farms = [places[farm.id] for farm in self.case.wind_farms if farm.id in places]
+        if self.gradient is None or len(farms) < len(self.case.wind_farms):
+            return None
+        return self.gradient[:, farms]
+
+    @property
+    def load_mw(self) -> "pd.DataFrame":
+        """Net load by bus, before shedding."""
+        return Table(self._tables["shedding_mw"].ids, table_values(self, "load_mw")).frame()
 
     @property
     def reserves_mw(self) -> "dict[str, pd.DataFrame]":
-        """For each reserve, what each generator holds."""
+        """For each reserve, what each generator or storage unit holds."""
         return {reserve: table.frame() for reserve, table in self._reserves.items()}
 
     @property
+    def unit_accounts(self) -> "pd.DataFrame":
+        """$ by generator: its costs by kind, their sum, its revenue, and the shortfall (uplift)."""
+        import pandas as pd
+
+        return pd.DataFrame(self._accounts, index=list(self._tables["online"].ids), copy=True)
+
+    @property
     def shed_mwh(self) -> float:
-        return self.case.period_hours * float(table_values(self, "shedding_mw").sum())
+        """Load shed over the horizon."""
+        return self._energy_mwh("shedding_mw")
 
     @property
     def curtailed_mwh(self) -> float:
-        return self.case.period_hours * float(table_values(self, "curtailment_mw").sum())
+        """Energy that wind farms and other renewables offered in vain."""
+        return self._energy_mwh("curtailment_mw")
+
+    @property
+    def surplus_mwh(self) -> float:
+        """Energy dumped at `surplus_cost`."""
+        return self._energy_mwh("surplus_mw")
 
     @property
     def emissions_t(self) -> float:
+        """Tonnes emitted over the horizon."""
         rates = [unit.emission_t_per_mwh for unit in self.case.generators]
         energy_mwh = self.case.period_hours * table_values(self, "generation_mw").sum(axis=0)
         return float(energy_mwh @ rates)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data, with each table as {id: one value per period}."""
+        figures = ["status", "cost", "bound", "gap", "shed_mwh", "curtailed_mwh", "surplus_mwh"]
+        figures += ["emissions_t", "emission_cap_price"]
+        figures += ["no_load_cost", "startup_cost", "shutdown_cost", "uplift"]
+        units = self._tables["online"].ids
         return {
             "format": FORMAT,
             "version": VERSION,
             "case": self.case.name,
-            "status": self.status,
-            "cost": self.cost,
-            "shed_mwh": self.shed_mwh,
-            "curtailed_mwh": self.curtailed_mwh,
-            "emissions_t": self.emissions_t,
-            **{name: table and table.lists() for name, table in self._tables.items()},
+            **{name: getattr(self, name) for name in figures},
+            **dict.fromkeys(PRICE_TABLES),
+            **{name: table.lists() for name, table in self._tables.items()},
             "reserves_mw": {reserve: table.lists() for reserve, table in self._reserves.items()},
+            "unit_accounts": {
+                name: dict(zip(units, (dollars + 0.0).tolist(), strict=True))
+                for name, dollars in self._accounts.items()
+            },
         }
 
+    def _energy_mwh(self, table: str) -> float:
+        return self.case.period_hours * float(table_values(self, table).sum())
+
+    @cached_property
+    def _accounts(self) -> dict[str, Floats]:
+        """Empty where units run in fractions, whose starts cannot be told apart."""
+        if not np.issubdtype(self._tables["online"].values.dtype, np.integer):
+            return {}
+        accounts = unit_costs(self.case, self._tables, self._reserves)
+        accounts["cost"] = np.sum(list(accounts.values()), axis=0)
+        if self._supply_prices is not None:
+            revenue = unit_revenues(self.case, self._tables, self._reserves, self._supply_prices)
+            accounts |= {"revenue": revenue, "uplift": np.maximum(accounts["cost"] - revenue, 0)}
+        return accounts
+
     def __repr__(self) -> str:
+        proof = f" (within {self.gap:.2%} of the optimum)" if self.gap >= 5e-5 else ""
         return (
-            f"<Dispatch of {self.case.name!r}: ${self.cost:z,.2f}, {self.shed_mwh:z,.1f} MWh shed, "
-            f"{self.curtailed_mwh:z,.1f} MWh of wind curtailed>"
+            f"<Dispatch of {self.case.name!r}: ${self.cost:z,.2f}{proof}, "
+            f"{self.shed_mwh:z,.1f} MWh shed, {self.curtailed_mwh:z,.1f} MWh "
+            f"{'' if self.case.renewables else 'of wind '}curtailed>"
         )
+
+    def _repr_html_(self) -> str:
+        rows = [("Status", self.status), ("Cost", f"{self.cost:z,.2f} $")]
+        if self.gap:
+            rows.append(("Proven bound", f"{self.bound:z,.2f} $ (a gap of {self.gap:.2%})"))
+        rows.append(("Load shed", f"{self.shed_mwh:z,.1f} MWh"))
+        rows.append(("Curtailed", f"{self.curtailed_mwh:z,.1f} MWh"))
+        return html_table(f"Dispatch of {self.case.name}", rows)
+
+
+PRICE_TABLES = (
+    "prices",
+    "energy_prices",
+    "congestion_prices",
+    "line_shadow_prices",
+    "congestion_rent",
+    "reserve_prices",
+)
 
 
 def table_values(dispatch: Dispatch, name: str) -> Floats:
     """A table's numbers without pandas, for code that reads thousands of dispatches."""
-    table = dispatch._tables[name]
-    assert table is not None, "a model with integer variables has no prices"
-    return table.values
+    if name == "load_mw":
+        return load_mw(dispatch.case, totals_mw=dispatch._tables["profile_load_mw"].by_id())
+    return dispatch._tables[name].values

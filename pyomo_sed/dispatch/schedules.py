@@ -1,15 +1,38 @@
 """What a case's data mean in each period: loads, commitment, and the room that units have."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
+from pyomo_sed.errors import warn
+from pyomo_sed.grid.fields import in_period
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.grid.schema import Case, Generator
+from pyomo_sed.grid.schema import Case, Generator, Reserve, ReserveOffer, Storage
+from pyomo_sed.grid.series import Series, load_series, own_values_mw
+from pyomo_sed.grid.series import wind_series as wind_series
 
 
-def load_mw(case: Case, *, sheddable: bool = False) -> Floats:
-    """Periods × buses: the net load, or only the positive loads, which can be shed."""
+def own_mw(case: Case, uncertain: Sequence[Series], *, quietly: bool = False) -> Floats:
+    """Periods × series: the case's own values. A plant without a forecast offers nothing."""
+    for plants, what in ((case.wind_farms, "wind, at farm"), (case.renewables, "power, at plant")):
+        missing = [f'"{plant.id}"' for plant in plants if plant.forecast_mw is None]
+        if missing and not quietly:
+            warn(f"{case.name}: no forecast_mw, and so no {what} {', '.join(missing)}")
+    return own_values_mw(uncertain, case.periods)
+
+
+def load_mw(
+    case: Case, *, sheddable: bool = False, totals_mw: Mapping[str, Floats] | None = None
+) -> Floats:
+    """Periods × buses: the net load, or only the positive loads, which can be shed.
+
+    `totals_mw` has, for some profiles, the total of their loads in place of the case's own.
+    """
     column = {bus.id: index for index, bus in enumerate(case.buses)}
     profiles = {name: np.array(values) for name, values in case.profiles.items()}
+    if totals_mw:
+        given = [one for one in load_series(case) if one.id in totals_mw]
+        profiles |= {one.id: totals_mw[one.id] / one.size_mw for one in given}
     total = np.zeros((case.periods, len(column)))
     for load in case.loads:
         mw = load.mw if load.profile is None else load.mw * profiles[load.profile]
@@ -17,35 +40,81 @@ def load_mw(case: Case, *, sheddable: bool = False) -> Floats:
     return total
 
 
+def charge_limit_mw(store: Storage) -> float:
+    return store.power_mw if store.charge_power_mw is None else store.charge_power_mw
+
+
+def reserve_zone(case: Case, reserve: Reserve) -> set[str]:
+    return {bus.id for bus in case.buses} if reserve.buses is None else set(reserve.buses)
+
+
+def reserve_offers(case: Case, reserve: Reserve) -> tuple[ReserveOffer, ...]:
+    """The listed offers, or else a free one from every generator in the zone."""
+    if reserve.offers is not None:
+        return reserve.offers
+    zone = reserve_zone(case, reserve)
+    return tuple(ReserveOffer(generator=unit.id) for unit in case.generators if unit.bus in zone)
+
+
+def is_switched(unit: Generator) -> bool:
+    """Whether the solver has a choice of when the unit runs."""
+    return unit.online is None and unit.commitment is not None and not unit.commitment.must_run
+
+
 def is_online(unit: Generator, period: int) -> bool:
-    return unit.online if isinstance(unit.online, bool) else unit.online[period]
+    """Whether the unit runs in a period; for a switched one, whether it may."""
+    return unit.online is None or in_period(unit.online, period)
+
+
+def limits_mw(unit: Generator, period: int) -> tuple[float, float]:
+    """The least and the most output while the unit runs."""
+    return in_period(unit.p_min_mw, period), in_period(unit.p_max_mw, period)
 
 
 def output_range_mw(unit: Generator, period: int) -> tuple[float, float]:
-    return (unit.p_min_mw, unit.p_max_mw) if is_online(unit, period) else (0.0, 0.0)
+    """The least and the most output, given what is known of the unit's commitment."""
+    low, high = limits_mw(unit, period) if is_online(unit, period) else (0.0, 0.0)
+    return (min(low, 0.0), max(high, 0.0)) if is_switched(unit) else (low, high)
 
 
-def step_range_mw(unit: Generator, period: int, hours: float) -> tuple[float | None, float | None]:
-    """The least and the most by which output may change into a period; None is no limit."""
-    if period > 0:
-        was_online = is_online(unit, period - 1)
-    elif unit.p_initial_mw is None:
-        return None, None
-    else:
-        was_online = unit.p_initial_mw != 0 or unit.p_min_mw <= 0
-    rise = None if unit.ramp_up_mw_per_h is None else unit.ramp_up_mw_per_h * hours
-    fall = None if unit.ramp_down_mw_per_h is None else unit.ramp_down_mw_per_h * hours
-    online = is_online(unit, period)
-    if online and not was_online:
-        rise, fall = _jump_mw(unit.startup_mw, unit.p_min_mw, rise), None
-    elif was_online and not online:
-        rise, fall = None, _jump_mw(unit.shutdown_mw, unit.p_min_mw, fall)
-    elif not online:
-        rise, fall = None, None
-    return None if fall is None else -fall, rise
+def initial_output_mw(unit: Generator) -> float | None:
+    """The output before period 0, if it is known."""
+    initial_h = unit.commitment and unit.commitment.initial_h
+    return 0.0 if initial_h and initial_h < 0 else unit.p_initial_mw
 
 
-def _jump_mw(given_mw: float | None, p_min_mw: float, ramp_mw: float | None) -> float | None:
-    if given_mw is not None or ramp_mw is None:
-        return given_mw
-    return max(p_min_mw, ramp_mw)
+def was_online(unit: Generator) -> bool:
+    """Whether the unit ran before period 0, as far as its ramp into that period goes."""
+    if unit.commitment and unit.commitment.initial_h:
+        return unit.commitment.initial_h > 0
+    return unit.p_initial_mw != 0 or limits_mw(unit, 0)[0] <= 0
+
+
+def ramps_mw(unit: Generator, hours: float) -> tuple[float, float]:
+    """The most that a running unit's output may fall, and rise, in a time."""
+    down, up = unit.ramp_down_mw_per_h, unit.ramp_up_mw_per_h
+    return np.inf if down is None else down * hours, np.inf if up is None else up * hours
+
+
+def startup_limit_mw(unit: Generator, period: int, hours: float) -> float:
+    """The most output in a period in which the unit starts."""
+    if unit.startup_mw is not None:
+        return unit.startup_mw
+    return max(limits_mw(unit, period)[0], ramps_mw(unit, hours)[1])
+
+
+def shutdown_limit_mw(unit: Generator, period: int, hours: float) -> float:
+    """The most output in the last period before the unit stops."""
+    if unit.shutdown_mw is not None:
+        return unit.shutdown_mw
+    return max(limits_mw(unit, period)[0], ramps_mw(unit, hours)[0])
+
+
+def step_range_mw(unit: Generator, period: int, hours: float) -> tuple[float, float]:
+    """The most that output may fall, and rise, into a period, under a known commitment."""
+    if period == 0 and initial_output_mw(unit) is None:
+        return np.inf, np.inf
+    before = is_online(unit, period - 1) if period else was_online(unit)
+    if is_online(unit, period):
+        return ramps_mw(unit, hours) if before else (np.inf, startup_limit_mw(unit, period, hours))
+    return shutdown_limit_mw(unit, max(period - 1, 0), hours) if before else np.inf, np.inf

@@ -11,11 +11,11 @@ import numpy as np
 from pyomo_sed.dispatch.checking.findings import Array
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import read_text
-from pyomo_sed.formats.json_case import parse_json, require_version
+from pyomo_sed.formats.json_text import parse_json, require_version
 from pyomo_sed.grid.messages import counted, quoted, shown
 from pyomo_sed.grid.schema import Case
 
-_FORMAT, _VERSION = "pyomo-sed-dispatch", 1
+_FORMAT, _VERSION = "pyomo-sed-dispatch", 2
 _TOTALS = ("cost", "shed_mwh", "curtailed_mwh", "emissions_t")
 _LARGEST = 1e30
 _OTHER_CASE = "is this the result of another case?"

@@ -1,45 +1,69 @@
-"""The dispatch of Safta et al. 2017, which Hu et al. 2019 call Q in their equation 1."""
+"""The dispatch of Safta et al. 2017, which Hu et al. 2019 call Q, with unit commitment."""
+
+from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
-from pyomo_sed.dispatch.model.balance import add_dc_lines, add_injections, add_shedding, add_wind
+from pyomo_sed.dispatch.model.balance import add_dc_lines, add_injections, add_shedding, add_surplus
+from pyomo_sed.dispatch.model.commitment import add_commitment
 from pyomo_sed.dispatch.model.cost import add_cost
 from pyomo_sed.dispatch.model.flows import add_power_flow, add_security_limits
-from pyomo_sed.dispatch.model.generators import add_emissions, add_generators, add_ramp_limits
+from pyomo_sed.dispatch.model.generators import (
+    add_emissions,
+    add_forced_outages,
+    add_generators,
+    add_output_limits,
+)
+from pyomo_sed.dispatch.model.inputs import add_inputs, bus_loads
+from pyomo_sed.dispatch.model.plants import add_renewables, add_wind
+from pyomo_sed.dispatch.model.ramps import add_ramp_limits
 from pyomo_sed.dispatch.model.reserves import add_reserves
 from pyomo_sed.dispatch.model.storage import add_storage
 from pyomo_sed.dispatch.outages import Outages
-from pyomo_sed.dispatch.wind_input import forecast_mw
-from pyomo_sed.grid.network import Floats, Network
+from pyomo_sed.dispatch.schedules import own_mw
+from pyomo_sed.dispatch.switching import warn_of_broken_rules
+from pyomo_sed.grid.network import Network
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series, wind_series
 
 
 def build_model(case: Case) -> pyo.ConcreteModel:
-    """The complete model of a case, with bus angles, for the farms' forecasts.
+    """The complete model of a case, with bus angles, for the plants' forecasts.
 
-    `solve_model` solves it. docs/formulation.md lists its components.
+    `solve_model` solves it. docs/methods/formulation.md lists its components.
     """
     network = Network(case)
-    model = build_without_network(case, forecast_mw(case))
+    own_mw(case, ())  # for its warning of plants without a forecast
+    model = build_without_network(case, wind_series(case))
     add_power_flow(model, network)
     add_security_limits(model, network, Outages(case, network))
     return model
 
 
-def build_without_network(case: Case, wind_mw: Floats) -> pyo.ConcreteModel:
+def build_without_network(case: Case, uncertain: Sequence[Series]) -> pyo.ConcreteModel:
     """All but the network, which is either bus angles or, on the fast path, PTDF rows."""
+    if not isinstance(uncertain, tuple | list):  # SHIM
+        uncertain = wind_series(case)
+    warn_of_broken_rules(case)
     # Solver files quote the model's name, so the case's own name stays out of it.
     model = pyo.ConcreteModel("dispatch")
     model.periods = pyo.Set(initialize=range(case.periods))
     model.buses = pyo.Set(initialize=[bus.id for bus in case.buses])
-    add_generators(model, case)
-    add_ramp_limits(model, case)
-    add_emissions(model, case)
-    add_wind(model, case, wind_mw)
-    add_shedding(model, case)
+    add_inputs(model, case, uncertain)
+    loads = bus_loads(model, case)
+    add_commitment(model, case)
+    units = add_generators(model, case)
+    add_forced_outages(model, units)
+    add_emissions(model, case, units)
+    add_wind(model)
+    add_renewables(model, case)
+    add_shedding(model, case, loads)
+    add_surplus(model, case)
     add_storage(model, case)
     add_dc_lines(model, case)
-    add_reserves(model, case)
-    add_injections(model, case)
-    add_cost(model, case)
+    held = add_reserves(model, case, units, loads)
+    add_output_limits(model, units, held)
+    add_ramp_limits(model, case, units, held)
+    add_injections(model, case, loads)
+    add_cost(model, case, units)
     return model

@@ -1,44 +1,86 @@
-"""Generators: output limits under a fixed commitment, ramps and emissions."""
-
-from typing import Any
+"""Generators: output limits, forced outages and emissions."""
 
 import pyomo.environ as pyo
 
-from pyomo_sed.dispatch.schedules import is_online, output_range_mw, step_range_mw
+from pyomo_sed.dispatch.model.reserves import Holdings
+from pyomo_sed.dispatch.model.rows import Rows, add_rows
+from pyomo_sed.dispatch.model.units import Unit
+from pyomo_sed.dispatch.schedules import output_range_mw
+from pyomo_sed.errors import InputError
 from pyomo_sed.grid.schema import Case
 
 
-def add_generators(model: pyo.ConcreteModel, case: Case) -> None:
+def add_generators(model: pyo.ConcreteModel, case: Case) -> list[Unit]:
     """p_min ≤ generation ≤ p_max while a unit is online, and 0 while it is not."""
     units = {unit.id: unit for unit in case.generators}
+    if unpriced := [g for g, unit in units.items() if unit.cost is None]:
+        more = f" (nor have {len(unpriced) - 1} others)" if len(unpriced) > 1 else ""
+        raise InputError(
+            f'{case.name}: generator "{unpriced[0]}" has no cost{more}, so the case cannot be '
+            'solved; give it one, such as "cost": {"linear": 30}'
+        )
+
+    def output_range(model: pyo.ConcreteModel, g: str, t: int) -> tuple[float, float]:
+        low, high = output_range_mw(units[g], t)
+        return (min(low, 0), max(high, 0)) if g in failing else (low, high)
+
+    failing = set(model.failing_units)
     model.generators = pyo.Set(initialize=list(units))
-    model.generation = pyo.Var(
-        model.generators, model.periods, bounds=lambda _, g, t: output_range_mw(units[g], t)
-    )
+    model.generation = pyo.Var(model.generators, model.periods, bounds=output_range)
+    both = [g for g in model.switched_units if g in failing]
+    model.running = pyo.Var(both, model.periods, bounds=(0, 1))
+    return [Unit(model, case, unit) for unit in case.generators]
 
 
-def add_ramp_limits(model: pyo.ConcreteModel, case: Case) -> None:
-    """The step from one period to the next stays within the ramp, start-up or shut-down limit."""
-    units = {unit.id: unit for unit in case.generators}
+def add_forced_outages(model: pyo.ConcreteModel, units: list[Unit]) -> None:
+    """running = on · availability for a switched unit, by the product's McCormick envelope.
 
-    def ramp_limit(model: pyo.ConcreteModel, g: str, t: int) -> Any:
-        fall, rise = step_range_mw(units[g], t, case.period_hours)
-        if fall is None and rise is None:
-            return pyo.Constraint.Skip
-        before = model.generation[g, t - 1] if t else units[g].p_initial_mw
-        return fall, model.generation[g, t] - before, rise
+    That is exact while the unit is wholly available or out, and convex in between. A unit that is
+    out stays committed, so a trip breaks no minimum time.
+    """
+    rows: Rows = {}
+    for unit in units:
+        for t in unit.periods if unit.is_switched and unit.can_fail else ():
+            running, on, availability = unit.running[t], unit.on[t], unit.availability[t]
+            rows[unit.id, "on", t] = running <= on
+            rows[unit.id, "available", t] = running <= availability
+            rows[unit.id, "both", t] = running >= on + availability - 1
+    add_rows(model, "running_limits", rows)
 
-    model.ramp_limits = pyo.Constraint(model.generators, model.periods, rule=ramp_limit)
+
+def add_output_limits(model: pyo.ConcreteModel, units: list[Unit], held: Holdings) -> None:
+    """p_min · running ≤ generation ≤ p_max · running, and less next to a start or a stop.
+
+    Reserve that counts within ramps shares the room. A row is left out where a bound, the cost
+    curve's segments or the reserves' headroom already say as much.
+    """
+    floors: Rows = {}
+    ceilings: Rows = {}
+    for unit in units:
+        for t in () if unit.is_plain else unit.periods:
+            output, low, high = unit.output[t], unit.low_mw[t], unit.high_mw[t]
+            reserve = held.within_ramps(unit.id, "up", t)
+            if low and not unit.is_segmented and not held.offers(unit.id, "down"):
+                floors[unit.id, t] = output - low * unit.running[t] >= 0
+            limits = []
+            if unit.is_switched and (reserve or not unit.is_segmented):
+                size = max(high, 0) if unit.can_fail else high
+                limits = unit.ceilings(t, size, high, with_reserve=bool(reserve))
+            if unit.can_fail and (unit.is_switched or not unit.is_segmented):
+                limits.append(high * unit.running[t])
+            for k, limit in enumerate(limits):
+                ceilings[unit.id, k, t] = sum(reserve, output) <= limit
+    add_rows(model, "output_floors", floors)
+    add_rows(model, "output_ceilings", ceilings)
 
 
-def add_emissions(model: pyo.ConcreteModel, case: Case) -> None:
+def add_emissions(model: pyo.ConcreteModel, case: Case, units: list[Unit]) -> None:
     """The horizon's emissions in tonnes, and their cap."""
     tonnes = [
-        case.period_hours * unit.emission_t_per_mwh * model.generation[unit.id, t]
-        for unit in case.generators
-        if unit.emission_t_per_mwh
-        for t in model.periods
-        if is_online(unit, t)
+        case.period_hours * unit.generator.emission_t_per_mwh * unit.output[t]
+        for unit in units
+        if unit.generator.emission_t_per_mwh
+        for t in unit.periods
     ]
     if not tonnes:
         return

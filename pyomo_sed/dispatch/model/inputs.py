@@ -1,0 +1,77 @@
+"""The model's inputs: the one place where series in MW enter it.
+
+An input is a fixed variable, not a number. Every constraint that mentions an uncertain one then
+follows each scenario, and adds its share to the cost's gradient.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from pyomo_sed.dispatch.schedules import load_mw
+from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series, plant_series
+
+
+@dataclass(frozen=True)
+class Loads:
+    """By bus and period, numbers or expressions in the uncertain profiles."""
+
+    net_mw: dict[str, list[Any]]
+    sheddable_mw: dict[str, list[Any]]
+
+
+def add_inputs(model: pyo.ConcreteModel, case: Case, uncertain: Sequence[Series]) -> None:
+    """An offer for every plant, and a total or a capacity for each uncertain profile or unit."""
+    model.uncertain = tuple(uncertain)
+    plants, farms = plant_series(case), len(case.wind_farms)
+    for index, variable, series in (
+        ("farms", "wind_offer", plants[:farms]),
+        ("renewables", "renewable_offer", plants[farms:]),
+        ("uncertain_profiles", "profile_load", [s for s in uncertain if s.role == "load"]),
+        ("failing_units", "available", [s for s in uncertain if s.role == "availability"]),
+    ):
+        model.add_component(index, pyo.Set(initialize=[one.id for one in series]))
+        model.add_component(variable, pyo.Var(model.component(index), model.periods))
+        values_mw = (mw for one in series for mw in one.own_mw)
+        for member, mw in zip(model.component(variable).values(), values_mw, strict=True):
+            member.fix(mw)
+
+
+def series_variables(model: pyo.ConcreteModel) -> list[Any]:
+    """The variables that each solve sets: series by series, each over all periods."""
+    if not hasattr(model, "uncertain"):
+        return list(model.wind_offer.values()) if hasattr(model, "wind_offer") else []
+    return [_variable(model, one)[one.id, t] for one in model.uncertain for t in model.periods]
+
+
+def _variable(model: pyo.ConcreteModel, series: Series) -> pyo.Var:
+    if series.role == "plant":
+        return model.wind_offer if series.id in model.farms else model.renewable_offer
+    return model.profile_load if series.role == "load" else model.available
+
+
+def bus_loads(model: pyo.ConcreteModel, case: Case) -> Loads:
+    """A load that follows an uncertain profile is its share, by `mw`, of that profile's total.
+
+    It counts as sheddable in the periods in which the case's own value of it is not negative.
+    """
+    profiles = {one.id: one for one in model.uncertain if one.role == "load"}
+    certain = case.model_copy(
+        update={"loads": tuple(load for load in case.loads if load.profile not in profiles)}
+    )
+    net_mw, sheddable_mw = (
+        dict(zip(model.buses, load_mw(certain, sheddable=part).T.tolist(), strict=True))
+        for part in (False, True)
+    )
+    for load in case.loads:
+        if load.profile in profiles and load.mw:
+            share = load.mw / profiles[load.profile].size_mw
+            for t, multiplier in enumerate(case.profiles[load.profile]):
+                mw = share * model.profile_load[load.profile, t]
+                net_mw[load.bus][t] = net_mw[load.bus][t] + mw
+                if (load.mw > 0) == (multiplier >= 0):
+                    sheddable_mw[load.bus][t] = sheddable_mw[load.bus][t] + mw
+    return Loads(net_mw, sheddable_mw)

@@ -1,0 +1,28 @@
+"""A dispatch's numbers for one kind of component, with periods down and components across."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pyomo_sed.grid.network import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Table:
+    ids: tuple[str, ...]
+    values: Floats
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        periods = pd.RangeIndex(len(self.values), name="period")
+        return pd.DataFrame(self.values, index=periods, columns=list(self.ids), copy=True)
+
+    def by_id(self) -> dict[str, Floats]:
+        return dict(zip(self.ids, self.values.T, strict=True))
+
+    def lists(self) -> dict[str, list[float]]:
+        # Adding 0 turns −0.0 into 0.0, and leaves whole numbers whole.
+        return dict(zip(self.ids, (self.values.T + 0).tolist(), strict=True))
