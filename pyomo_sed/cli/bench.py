@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
-from pyomo_sed.cli.options import JsonOption
+from pyomo_sed.cli.options import GapOption, JsonOption
 from pyomo_sed.cli.output import note, progress_bar, say_json, say_table
 from pyomo_sed.files import as_folder
+
+_SECONDS = 30.0
 
 
 def bench(
@@ -22,22 +24,27 @@ def bench(
         ),
     ] = None,
     time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For each build, and for each solve.")
-    ] = 30.0,
+        float | None, typer.Option(metavar="SECONDS", help="For each build, and for each solve; by default 30, or 600 if a case commits units.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write bench.csv and bench.json to this folder."),
     ] = None,
     as_json: JsonOption = False,
+    gap: GapOption = None,
 ) -> None:
-    """Time the installed solvers and HiGHS's methods on some cases."""
+    """Time the installed solvers and HiGHS's methods on some cases, to the gap if they commit units."""
+    from pyomo_sed.dispatch.limits import COMMITMENT_SECONDS
     from pyomo_sed.dispatch.solvers import bench as benching
     from pyomo_sed.formats.table import load_case
 
     out = out and as_folder(out)
     loaded = [load_case(case) for case in cases or ["ieee118"]]
+    commits = any(unit.is_switched for case in loaded for unit in case.generators)
+    if time_limit is None:
+        time_limit = COMMITMENT_SECONDS if commits else _SECONDS
     with progress_bar() as progress:
-        trials = benching.bench(loaded, solvers or [], time_limit, progress)
+        trials = benching.bench(loaded, solvers or [], time_limit, progress, gap)
     if as_json:
         say_json(benching.as_dict(trials, time_limit))
     else:
@@ -49,7 +56,10 @@ def bench(
             ]
             for run in trials
         ]
-        say_table([header, *rows], "<<<>>>><", indent=0)
+        if commits:
+            header.append("proven bound, $")
+            rows = [[*row, _shown(run.bound, ",.2f")] for row, run in zip(rows, trials, strict=True)]
+        say_table([header, *rows], "<<<>>>><" + ">" * commits, indent=0)
     for remark in dict.fromkeys(f"{run.solver}: {run.note}" for run in trials if run.note):
         note(remark)
     if out is not None:

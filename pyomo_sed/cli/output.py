@@ -6,8 +6,10 @@ Text is never read as markup, and control characters are shown instead of obeyed
 import contextlib
 import errno
 import json
+import math
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TextIO
 
@@ -15,6 +17,7 @@ from pyomo_sed.errors import InputError
 from pyomo_sed.text import visible
 
 _CLOSED_PIPE_STATUS = 141  # as a shell reports a program that SIGPIPE ended
+_LOG_SECONDS = 15.0
 _undelivered: list[OSError] = []
 
 
@@ -85,3 +88,40 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         yield lambda step, done, total: bar.update(
             task, description=visible(step), completed=done, total=total
         )
+
+
+@contextlib.contextmanager
+def gap_line() -> Iterator[Callable[[float, float], None]]:
+    """A function of (best cost, bound) that shows the gap closing, on standard error.
+
+    A terminal gets one line that changes. A log gets a new one now and then, if the gap has moved.
+    """
+    from pyomo_sed.dispatch.limits import relative_gap
+
+    def in_words(cost: float, bound: float) -> str:
+        if math.isinf(bound):
+            return "committing: solving the relaxation"
+        if math.isinf(cost):
+            return f"committing: bound {bound:,.0f} $, no schedule yet"
+        gap = relative_gap(cost, bound)
+        return f"committing: cost {cost:,.0f} $, bound {bound:,.0f} $, gap {gap:.2%}"
+
+    if not sys.stderr.isatty():
+        said, said_at = "", time.monotonic()
+
+        def log(cost: float, bound: float) -> None:
+            nonlocal said, said_at
+            if time.monotonic() > said_at + _LOG_SECONDS and in_words(cost, bound) != said:
+                said, said_at = in_words(cost, bound), time.monotonic()
+                note(said)
+
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TextColumn, TimeElapsedColumn
+
+    columns = (TextColumn("{task.description}", markup=False), TimeElapsedColumn())
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as line:
+        task = line.add_task("", total=None, visible=False)
+        yield lambda cost, bound: line.update(task, description=in_words(cost, bound), visible=True)

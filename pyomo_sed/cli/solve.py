@@ -4,14 +4,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pyomo_sed.cli.options import CaseArgument, JsonOption, OutOption
-from pyomo_sed.cli.output import note, say, say_json, say_table
+from pyomo_sed.cli.options import CaseArgument, GapOption, JsonOption, OutOption, TimeLimitOption
+from pyomo_sed.cli.output import gap_line, note, say, say_json, say_table
 from pyomo_sed.files import as_folder
 
 if TYPE_CHECKING:
     from pyomo_sed.dispatch.result import Dispatch
 
 _LINES_SHOWN = 5
+_HEADINGS = {
+    "optimal": "Commitment and dispatch, optimal within the gap",
+    "time_limit": "The best commitment at the time limit; the gap was not reached",
+    "feasible": "A feasible commitment; the gap was not reached",
+}
 
 
 def solve(
@@ -26,12 +31,20 @@ def solve(
     ] = "highs",
     out: OutOption = None,
     as_json: JsonOption = False,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    date: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="The day, for a case that holds many, as rts-gmlc does."),
+    ] = None,
 ) -> None:
-    """Dispatch one day for the wind farms' forecasts."""
+    """Dispatch one day for its forecasts, and commit the units that the case leaves open."""
     import pyomo_sed as sed
 
     out = out and as_folder(out)
-    dispatch = sed.solve(sed.load_case(case), solver=solver)
+    loaded = sed.load_case(case, date=date)
+    with gap_line() as progress:
+        dispatch = sed.solve(loaded, solver=solver, gap=gap, time_limit=time_limit, progress=progress)
     if as_json:
         say_json(dispatch.to_dict())
     else:
@@ -46,7 +59,12 @@ def solve(
 def _say_dispatch(dispatch: "Dispatch") -> None:
     case, prices = dispatch.case, dispatch.prices
     energy_mwh = case.period_hours * dispatch.generation_mw.to_numpy().sum()
-    rows = [["cost", f"{dispatch.cost:,.2f}", "$"], ["generation", f"{energy_mwh:,.1f}", "MWh"]]
+    commits = any(unit.is_switched for unit in case.generators)
+    rows = [["cost", f"{dispatch.cost:,.2f}", "$"]]
+    if commits:
+        rows.append(["proven bound", f"{dispatch.bound:,.2f}", "$"])
+        rows.append(["gap", f"{100 * dispatch.gap:.2f}", "%"])
+    rows.append(["generation", f"{energy_mwh:,.1f}", "MWh"])
     if case.wind_farms:
         wind_mwh = case.period_hours * dispatch.wind_used_mw.to_numpy().sum()
         rows.append(["wind used", f"{wind_mwh:,.1f}", "MWh"])
@@ -61,7 +79,7 @@ def _say_dispatch(dispatch: "Dispatch") -> None:
         low, high = prices.to_numpy().min(), prices.to_numpy().max()
         rows.append(["prices", f"{low:z,.2f} to {high:z,.2f}", "$/MWh"])
     say(f"{case.name}: {case.summary()}")
-    say("Optimal dispatch")
+    say(_HEADINGS[dispatch.status] if commits else "Optimal dispatch")
     say_table(rows, "<><")
     if prices is not None:
         _say_binding_lines(dispatch)

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
+from pyomo_sed.dispatch.domains import listed_values, with_choices
+from pyomo_sed.dispatch.model.inputs import series_variables
 from pyomo_sed.dispatch.program import Label, Program, Sparse
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
 
 _UNDERSTOOD = {"Block", "Constraint", "Expression", "Objective", "Param", "Set", "Suffix", "Var"}
-_UNDERSTOOD |= {"BuildAction", "BuildCheck", "RangeSet", "SetOf"}
+_UNDERSTOOD |= {"BuildAction", "BuildCheck", "RangeSet", "SetOf", "BooleanVar"}
+_DISJUNCTIVE = {"Disjunct", "Disjunction", "LogicalConstraint"}
 _MAX_DENSE_CHECK = 3000
 
 
@@ -24,18 +28,24 @@ class Compiler:
     def __init__(self, model: pyo.ConcreteModel) -> None:
         self._model = model
         for kind in model.collect_ctypes(active=True):
+            if kind.__name__ in _DISJUNCTIVE:
+                raise InputError(
+                    f"the model has a {kind.__name__}, which HiGHS cannot solve; apply "
+                    'TransformationFactory("gdp.bigm") or "gdp.hull" to the model first'
+                )
             if kind.__name__ not in _UNDERSTOOD:
                 raise InputError(f"the model has a {kind.__name__}, which HiGHS cannot solve")
         self.variables, self._columns = _members(model, pyo.Var)
         self.constraints, self._rows = _members(model, pyo.Constraint)
         self._column_of = {id(variable): j for j, variable in enumerate(self.variables)}
-        self._offers = list(model.wind_offer.values()) if hasattr(model, "wind_offer") else []
+        self._add_variables_of_inactive_blocks()
+        self._inputs = list(series_variables(model))
 
     def program(self) -> Program:
         bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
         lower, upper = _limits(bounds)
         integer = np.array([not (v.fixed or v.is_continuous()) for v in self.variables], bool)
-        with self._wind_as_variables():
+        with self._inputs_as_variables():
             bounded = [row.to_bounded_expression(True) for row in self.constraints]
             hessian, linear, offset = self._objective()
         matrix, constants = self.affine((body for _, body, _ in bounded), self._rows)
@@ -58,17 +68,23 @@ class Compiler:
             columns=self._columns,
             rows=self._rows,
             column_period=np.array([_period(label, periods) for label in self._columns], np.intp),
-            wind_columns=np.array(self._indices(self._offers), np.intp).reshape(-1, periods).T,
+            input_columns=np.array(self._indices(self._inputs), np.intp).reshape(-1, periods).T,
         )
         _require_convex(program)
-        return program
+        sets = {
+            j: values
+            for j in np.flatnonzero(integer).tolist()
+            if self.variables[j].domain is not pyo.Binary
+            and (values := listed_values(self.variables[j], self._columns[j])) is not None
+        }
+        return with_choices(program, sets) if sets else program
 
-    def affine(self, expressions: Iterable[Any], labels: list[Label]) -> tuple[Sparse, Floats]:
-        """The expressions as `matrix @ x + constants`."""
+    def affine(self, expressions: Iterable[Any], labels: list[Label], width: int = 0) -> tuple[Sparse, Floats]:
+        """The expressions as `matrix @ x + constants`, over a program of `width` columns."""
         values: list[float] = []
         columns: list[int] = []
         starts, constants = [0], []
-        with self._wind_as_variables():
+        with self._inputs_as_variables():
             for expression, label in zip(expressions, labels, strict=True):
                 terms = generate_standard_repn(expression, quadratic=False)
                 if terms.nonlinear_expr is not None:
@@ -77,13 +93,27 @@ class Compiler:
                 columns += self._indices(terms.linear_vars)
                 starts.append(len(values))
                 constants.append(terms.constant)
-        shape = (len(constants), len(self.variables))
+        shape = (len(constants), width or len(self.variables))
         matrix = sp.csr_matrix((np.array(values, float), columns, starts), shape=shape)
         matrix.eliminate_zeros()
         sums = np.asarray(matrix.sum(axis=1)).ravel() + constants
         if not np.isfinite(sums).all():
             raise InputError(f"{labels[np.isfinite(sums).argmin()]} has a NaN or infinite number")
         return matrix, np.array(constants, float)
+
+    def _add_variables_of_inactive_blocks(self) -> None:
+        """Pyomo's GDP transformations leave their binary variables in deactivated disjuncts."""
+        kinds = [kind for kind in self._model.collect_ctypes() if issubclass(kind, pyo.Block)]
+        blocks = self._model.component_data_objects(kinds, descend_into=kinds) if kinds else ()
+        if all(block.active for block in blocks):
+            return
+        users = (pyo.Constraint, pyo.Objective, pyo.Expression)
+        for user in self._model.component_data_objects(users, active=True):
+            for variable in identify_variables(user.expr):
+                if id(variable) not in self._column_of and variable.model() is self._model:
+                    self._column_of[id(variable)] = len(self.variables)
+                    self.variables.append(variable)
+                    self._columns.append(Label(variable.name, ()))
 
     def _objective(self) -> tuple[Sparse, Floats, float]:
         objectives = list(self._model.component_data_objects(pyo.Objective, active=True))
@@ -108,15 +138,15 @@ class Compiler:
             raise InputError("the model uses a variable that is not one of its own") from None
 
     @contextlib.contextmanager
-    def _wind_as_variables(self) -> Iterator[None]:
-        fixed = [offer for offer in self._offers if offer.fixed]
-        for offer in fixed:
-            offer.unfix()
+    def _inputs_as_variables(self) -> Iterator[None]:
+        fixed = [variable for variable in self._inputs if variable.fixed]
+        for variable in fixed:
+            variable.unfix()
         try:
             yield
         finally:
-            for offer in fixed:
-                offer.fix()
+            for variable in fixed:
+                variable.fix()
 
 
 def _members(model: pyo.ConcreteModel, kind: type) -> tuple[list[Any], list[Label]]:

@@ -1,19 +1,27 @@
-"""One call to HiGHS by one named route, with its traps taken care of."""
+"""HiGHS with its traps taken care of: one call by a named route, or an instance to solve again."""
 
 import contextlib
 import functools
+import math
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_sed.dispatch.program import Problem, Solution
+from pyomo_sed.dispatch.program import Problem, Solution, Sparse
+from pyomo_sed.errors import SolverError, warn
+from pyomo_sed.grid.network import Floats, Ints
 
+EXACT_GAP = 5e-8
+NO_HIPO = (
+    "HiGHS's interior-point method HiPO is not installed; "
+    'get it with `pip install --upgrade "highspy[extras]"`'
+)
 _HIPO = {
     "solver": "hipo",
     "ipm_iteration_limit": 200,
@@ -39,28 +47,17 @@ ROUTES: dict[str, dict[str, Any]] = {
         "qp_iteration_limit": 5000,
         "qp_regularization_value": 1e-11,
     },
-    "mip": {"mip_rel_gap": 5e-8},
-    "mip-plain": {"mip_rel_gap": 5e-8, "presolve": "off"},
+    "mip": {"mip_rel_gap": EXACT_GAP},
+    "mip-plain": {"mip_rel_gap": EXACT_GAP, "presolve": "off"},
 }
 # In $/MWh. HiPO stops on a relative measure, and HiGHS then holds it to this absolute one.
 _DUAL_TOLERANCE = 1e-5
 _ROW_WISE, _TRIANGULAR, _MINIMISE = 2, 1, 1
-# A kept instance holds on to its last problem, so large ones get their own.
-_KEPT_ENTRIES = 30_000
+# Up to this size a continuous problem is solved in a moment, and is small enough to keep.
+_SMALL_ENTRIES = 30_000
+_POLL_SECONDS, _STOPPING_SECONDS = 0.1, 1.0
+_CALLBACKS = highspy.cb.HighsCallbackType
 _banner_lock = threading.Lock()
-
-
-class _Kept(threading.local):
-    """A thread's instance for small problems, where making one takes a tenth of the call.
-
-    HiGHS's clock and options carry over, so it serves one route, which has no time limit or basis.
-    """
-
-    def __init__(self) -> None:
-        self.highs = highspy._core._Highs()
-
-
-_kept = _Kept()
 
 
 class NotOptimalError(Exception):
@@ -71,36 +68,152 @@ class NotOptimalError(Exception):
         self.status = status
 
 
-def run(problem: Problem, route: str) -> Solution:
+class Instance:
+    """One HiGHS object, whose options are checked and whose long runs yield to Ctrl-C.
+
+    `watch` is told a mixed-integer run's best cost and bound, and ends the run by returning True.
+    """
+
+    def __init__(self, problem: Problem | None = None, **options: Any) -> None:
+        self.highs: Any = highspy._core._Highs()
+        self.watch: Callable[[float, float], bool] | None = None
+        self.set(output_flag=False, threads=1)
+        self.set(**options)
+        if problem is not None:
+            self.load(problem)
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise SolverError(
+                    f"HiGHS {self.highs.version()} refuses the option {name} = {value!r}"
+                )
+
+    def load(self, problem: Problem) -> None:
+        if _pass_model(self.highs, problem) == highspy.HighsStatus.kError:
+            raise NotOptimalError("Model error")
+
+    def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> None:
+        starts = matrix.indptr[:-1]
+        status = self.highs.addRows(
+            len(lower), lower, upper, matrix.nnz, starts, matrix.indices, matrix.data
+        )
+        if status == highspy.HighsStatus.kError:
+            raise NotOptimalError("Model error")
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def suggest(self, x: Floats) -> None:
+        """Give a mixed-integer run a solution to start from."""
+        self.highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
+
+    def run(self, seconds: float = math.inf, *, is_quick: bool = False) -> str:
+        """Solve, and return HiGHS's word for how it ended."""
+        if is_quick:
+            self._run_here()
+        else:
+            # HiGHS's clock counts across the runs of one instance.
+            self.set(time_limit=self.highs.getRunTime() + max(seconds, 0.0))
+            self._run_aside()
+        return str(self.highs.modelStatusToString(self.highs.getModelStatus()))
+
+    def solution(self) -> Solution:
+        found = self.highs.getSolution()
+        duals = np.array(found.row_dual) if found.dual_valid else None
+        return Solution(np.array(found.col_value), duals)
+
+    def incumbent(self) -> tuple[Solution | None, float]:
+        """A mixed-integer run's best solution, if it has one, and its proven bound."""
+        info = self.highs.getInfo()
+        found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        return self.solution() if found else None, float(info.mip_dual_bound)
+
+    def _run_here(self) -> None:
+        self.highs.run()
+        if self.highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+            # The user's own highspy has started this thread's scheduler with more threads.
+            self.set(threads=0)
+            self.highs.run()
+            self.set(threads=1)
+        else:
+            # A scheduler that is left with our one thread would refuse the user's two.
+            self.highs.resetGlobalScheduler(False)
+
+    def _run_aside(self) -> None:
+        """Python hears a signal only between its own steps, so HiGHS gets another thread."""
+        stopping, ended = threading.Event(), threading.Event()
+        errors: list[BaseException] = []
+
+        def on_interrupt(kind: int, _: str, state: Any, answer: Any, __: object) -> None:
+            is_mip = kind == int(_CALLBACKS.kCallbackMipInterrupt)
+            answer.user_interrupt = stopping.is_set() or bool(
+                is_mip and self.watch and self.watch(state.mip_primal_bound, state.mip_dual_bound)
+            )
+
+        def work() -> None:
+            try:
+                self._run_here()
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                ended.set()
+
+        self.highs.setCallback(on_interrupt, None)
+        self.highs.startCallback(_CALLBACKS.kCallbackIpmInterrupt)
+        self.highs.startCallback(_CALLBACKS.kCallbackMipInterrupt)
+        threading.Thread(target=work, name="HiGHS", daemon=True).start()
+        try:
+            while not ended.wait(_POLL_SECONDS):
+                pass
+        except BaseException:
+            stopping.set()
+            # The simplex and active-set methods read this at every step, at no cost.
+            self.set(time_limit=0.0)
+            ended.wait(_STOPPING_SECONDS)
+            raise
+        self.highs.setCallback(None, None)  # it refers to this object, which could never be freed
+        if errors:
+            raise errors[0]
+
+
+class _Kept(threading.local):
+    """A thread's instance for small problems, where making one takes a tenth of the call.
+
+    HiGHS's clock and options carry over, so it serves one route, which has no time limit or basis.
+    """
+
+    def __init__(self) -> None:
+        self.instance = Instance()
+
+
+_kept = _Kept()
+
+
+def run(problem: Problem, route: str, seconds: float = math.inf) -> Solution:
     """The optimum, or `NotOptimalError`."""
+    options, is_small = ROUTES[route], problem.matrix.nnz <= _SMALL_ENTRIES
     if route.startswith("hipo"):
-        with _banner_lock:
-            _print_banner_to_nowhere()
+        if not has_hipo():
+            warn(f"{NO_HIPO}; without it, solves take several times as long")
+            raise NotOptimalError("Not installed")
         # Next to a huge penalty, the last digits of an ordinary price are only rounding.
         tolerance = max(_DUAL_TOLERANCE, 1e-10 * abs(problem.linear).max())
-        options = ROUTES[route] | {"dual_feasibility_tolerance": tolerance}
-        reuse = route == "hipo-normal" and problem.matrix.nnz <= _KEPT_ENTRIES
-        return _run(problem, options, reuse=reuse)
-    return _run(problem, ROUTES[route])
+        options = options | {"dual_feasibility_tolerance": tolerance}
+    is_quick = is_small and problem.integer is None and route != "qpasm" and math.isinf(seconds)
+    instance = _kept.instance if is_quick and route == "hipo-normal" else Instance()
+    instance.set(**options)
+    instance.load(problem)
+    if (status := instance.run(seconds, is_quick=is_quick)) != "Optimal":
+        raise NotOptimalError(status)
+    solution = instance.solution()
+    return solution if problem.integer is None else Solution(solution.x, None)
 
 
-def _run(problem: Problem, options: dict[str, Any], *, reuse: bool = False) -> Solution:
-    highs = _kept.highs if reuse else highspy._core._Highs()
-    for name, value in ({"output_flag": False, "threads": 1} | options).items():
-        highs.setOptionValue(name, value)
-    if _pass_model(highs, problem) == highspy.HighsStatus.kError:
-        raise NotOptimalError("Model error")
-    highs.run()
-    if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
-        # Someone else started HiGHS with more threads, and their number cannot change.
-        highs.setOptionValue("threads", 0)
-        highs.run()
-    status = highs.getModelStatus()
-    if status != highspy.HighsModelStatus.kOptimal:
-        raise NotOptimalError(highs.modelStatusToString(status))
-    found = highs.getSolution()
-    duals = np.array(found.row_dual) if problem.integer is None else None
-    return Solution(np.array(found.col_value), duals)
+def has_hipo() -> bool:
+    """Whether HiPO, which comes in a package of its own, can be used."""
+    with _banner_lock:
+        return _try_hipo()
 
 
 def _pass_model(highs: Any, problem: Problem) -> Any:
@@ -122,7 +235,7 @@ def _pass_model(highs: Any, problem: Problem) -> Any:
 
 
 @functools.cache
-def _print_banner_to_nowhere() -> None:
+def _try_hipo() -> bool:
     """HiPO prints a banner on its first run in a process, whatever `output_flag` says."""
     two = np.ones(2)
     tiny = Problem(
@@ -134,8 +247,11 @@ def _print_banner_to_nowhere() -> None:
         row_lower=np.array([1.0, 0.0]),
         row_upper=two,
     )
-    with _standard_output_closed(), contextlib.suppress(NotOptimalError):
-        _run(tiny, ROUTES["hipo"])
+    with _standard_output_closed():
+        try:
+            return Instance(tiny, solver="hipo").run(is_quick=True) == "Optimal"
+        except SolverError:
+            return False
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -54,24 +54,53 @@ class Problem:
     def objective(self, x: Floats) -> float:
         return float(self.offset + (self.linear + self.gradient(x)) @ x / 2)
 
+    def with_columns(
+        self, linear: Floats | float, lower: Floats | float, upper: Floats | float, count: int
+    ) -> Self:
+        """A copy with `count` more continuous columns, which are in no row yet."""
+        more, total = np.zeros(count), len(self.linear) + count
+        matrix, coupling = self.matrix.copy(), self.coupling
+        matrix.resize(matrix.shape[0], total)
+        if coupling is not None:
+            coupling = coupling.copy()
+            coupling.resize(total, total)
+        return dataclasses.replace(
+            self,
+            linear=np.r_[self.linear, more + linear],
+            curvature=np.r_[self.curvature, more],
+            coupling=coupling,
+            lower=np.r_[self.lower, more + lower],
+            upper=np.r_[self.upper, more + upper],
+            integer=None if self.integer is None else np.pad(self.integer, (0, count)),
+            matrix=matrix,
+        )
+
+    def with_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> Self:
+        return dataclasses.replace(
+            self,
+            matrix=sp.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.r_[self.row_lower, lower],
+            row_upper=np.r_[self.row_upper, upper],
+        )
+
+    def with_integers_fixed(self, x: Floats) -> Self:
+        """The continuous problem that is left when the integer columns take these values."""
+        assert self.integer is not None
+        lower, upper = (np.where(self.integer, x.round(), b) for b in (self.lower, self.upper))
+        return dataclasses.replace(self, lower=lower, upper=upper, integer=None)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Program(Problem):
-    """A whole model. The wind on offer is a set of columns, which each solve fixes."""
+    """A whole model. Each solve fixes the `input_columns`: its uncertain series, by period."""
 
     columns: list[Label]
     rows: list[Label]
     column_period: Ints
-    wind_columns: Ints
+    input_columns: Ints
 
     def with_equalities(self, matrix: Sparse, values: Floats, labels: list[Label]) -> "Program":
-        return dataclasses.replace(
-            self,
-            matrix=sp.vstack([self.matrix, matrix], format="csr"),
-            row_lower=np.r_[self.row_lower, values],
-            row_upper=np.r_[self.row_upper, values],
-            rows=self.rows + labels,
-        )
+        return dataclasses.replace(self.with_rows(matrix, values, values), rows=self.rows + labels)
 
 
 @dataclass(frozen=True)

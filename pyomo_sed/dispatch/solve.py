@@ -1,60 +1,88 @@
 """Solving one day: a case on the fast path or by a named solver, or a model of the user's own."""
 
+import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_sed.dispatch.compile import Compiler
-from pyomo_sed.dispatch.dispatcher import build_engine
+from pyomo_sed.dispatch.dispatcher import build_engine, with_warnings
 from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.conflict import conflict
-from pyomo_sed.dispatch.fast.day import StuckError
-from pyomo_sed.dispatch.fast.prepare import Customize
-from pyomo_sed.dispatch.fast.screening import Screener
-from pyomo_sed.dispatch.readout import warn_of_cycling
+from pyomo_sed.dispatch.fast.iterate import InfeasibleIterateError
+from pyomo_sed.dispatch.fast.prepare import Customize, switch_columns
+from pyomo_sed.dispatch.limits import Limits, Watch, relative_gap
+from pyomo_sed.dispatch.optimiser import Optimiser
 from pyomo_sed.dispatch.result import Dispatch
-from pyomo_sed.dispatch.wind_input import forecast_mw
-from pyomo_sed.errors import InfeasibleError, InputError
+from pyomo_sed.dispatch.schedules import own_mw
+from pyomo_sed.errors import InfeasibleError, InputError, warn
 from pyomo_sed.grid.schema import Case
 
 
-def solve(case: Case, *, customize: Customize | None = None, solver: str = "highs") -> Dispatch:
-    """The optimal dispatch of a case for its farms' forecasts.
+def solve(
+    case: Case,
+    *,
+    customize: Customize | None = None,
+    solver: str = "highs",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    progress: Watch | None = None,
+) -> Dispatch:
+    """The optimal dispatch of a case for its own forecasts, with units committed where it asks.
 
-    `customize` is handed the Pyomo model and may add to it. `solver` is "highs" for the fast
-    path, or else one of HiGHS's methods or any solver that Pyomo drives, for the complete model.
+    Args:
+        case: The case.
+        customize: A function that is handed the Pyomo model and may add to it.
+        solver: "highs" for the fast path, or else one of HiGHS's methods or any solver that Pyomo
+            drives, for the complete model.
+        gap: With integer variables, stop once the cost is proven to be within this share of the
+            optimum. By default it is 0.01 if the solver commits units, and otherwise 0.
+        time_limit: With integer variables, the seconds after which the search returns the best
+            that it has, with the status "time_limit". By default it is 600 if the solver commits
+            units, and otherwise there is none.
+        progress: A function that the search calls with its best cost and its bound, in $.
     """
     if not isinstance(solver, str):
         raise InputError(f'solver is a name, such as "highs" or "glpk", not {solver!r}')
-    if solver.lower() == "highs":
-        dispatch = build_engine(case, customize, guided=False).solve(forecast_mw(case))
-    else:
+    Limits.of(gap, time_limit, commits=False)  # refuses bad values before the model is built
+    if solver.lower() != "highs":
         from pyomo_sed.dispatch.solvers.complete import solve_complete
 
-        dispatch = solve_complete(case, customize, solver.lower())
-    warn_of_cycling(dispatch)
-    return dispatch
+        return with_warnings(solve_complete(case, customize, solver.lower(), gap, time_limit, progress))
+    # Guided like a Dispatcher, it picks the same one of several equally cheap dispatches.
+    engine = build_engine(case, customize, guided=True)
+    values_mw = own_mw(case, engine.uncertain)
+    return with_warnings(engine.solve(values_mw, gap=gap, time_limit=time_limit, watch=progress))
 
 
-def solve_model(model: pyo.ConcreteModel) -> float:
+def solve_model(
+    model: pyo.ConcreteModel, *, gap: float | None = None, time_limit: float | None = None
+) -> float:
     """Solve a model from `build_model` with HiGHS, and return its cost.
 
-    The variables get their values, and the suffix `model.dual` each constraint's dual.
+    The variables get their values, and the suffix `model.dual` each constraint's dual, which is
+    that with the integer variables fixed. `gap` and `time_limit` are as for `solve`.
     """
     if not isinstance(model, pyo.Block):
         raise InputError(f"solve_model takes what build_model returns, not {type(model).__name__}")
     compiler = Compiler(model)
-    compiled = Compiled(compiler.program())
-    program, screener = compiled.program, Screener(compiled)
-    wind_mw = program.lower[program.wind_columns]
+    program = compiler.program()
+    compiled = Compiled(program, switches=switch_columns(model, program))
+    limits = Limits.of(gap, time_limit, commits=compiled.commits)
+    optimiser = Optimiser(compiled, guided=False)
     try:
-        day = screener.solve(*screener.structure.bound_rows.column_bounds(wind_mw))
-    except StuckError as stuck:
-        raise InfeasibleError(conflict(compiled, screener.structure, stuck.day)) from None
-    solution, _ = screener.solution(day)
-    for variable, value in zip(compiler.variables, solution.x.tolist(), strict=True):
+        iterate, bound, structure = optimiser.solve(program.lower[program.input_columns], limits)
+    except InfeasibleIterateError as infeasible:
+        raise InfeasibleError(conflict(compiled, optimiser.structure, infeasible.iterate)) from None
+    solution, cost = iterate.solution(structure)[0], program.objective(iterate.x)
+    if not limits.is_met(cost, bound):
+        warn(
+            "the gap was not reached within the time limit; the solution is feasible, and may "
+            f"cost up to {relative_gap(cost, bound):.2%} more than the optimum"
+        )
+    # The program may have more columns and rows than the model, for domains that are sets.
+    for variable, value in zip(compiler.variables, solution.x.tolist(), strict=False):
         variable.set_value(value, skip_validation=True)
     if not hasattr(model, "dual"):
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     model.dual.clear()
-    if solution.duals is not None:
-        model.dual.update(zip(compiler.constraints, solution.duals.tolist(), strict=True))
-    return program.objective(day.x)
+    model.dual.update(zip(compiler.constraints, np.asarray(solution.duals).tolist(), strict=False))
+    return cost

@@ -23,10 +23,9 @@ _FAR = 1e5
 
 def solve_by_tangents(problem: Problem, optimise: Callable[[Problem], Solution]) -> Solution:
     """The optimum, with each ½·(rootᵀx)² of the objective replaced by its tangents."""
-    roots = _square_roots(problem)
+    roots = square_roots(problem)
     count, rows = len(problem.linear), len(problem.row_lower)
-    low, high = [roots @ np.clip(bound, -_FAR, _FAR) for bound in (problem.lower, problem.upper)]
-    touching = list(np.linspace(low, high, 5))
+    touching = first_tangents(problem, roots)
     best: Solution | None = None
     if problem.integer is not None:
         touching.append(roots @ optimise(dataclasses.replace(problem, integer=None)).x)
@@ -40,7 +39,7 @@ def solve_by_tangents(problem: Problem, optimise: Callable[[Problem], Solution])
             settled = (abs(roots).T @ distance).max() <= _PRICE_TOLERANCE
             best = Solution(x, None if found.duals is None else found.duals[:rows])
         else:
-            x, settled = optimise(_with_integers_fixed(problem, x)).x, True
+            x, settled = optimise(problem.with_integers_fixed(x)).x, True
             if best is None or problem.objective(x) < problem.objective(best.x):
                 best = Solution(x, None)
         cost = problem.objective(best.x)
@@ -50,7 +49,13 @@ def solve_by_tangents(problem: Problem, optimise: Callable[[Problem], Solution])
     raise NotOptimalError("Iteration limit reached")
 
 
-def _square_roots(problem: Problem) -> Sparse:
+def first_tangents(problem: Problem, roots: Sparse) -> list[Floats]:
+    """Points that are spread evenly over each square's range."""
+    low, high = [roots @ np.clip(bound, -_FAR, _FAR) for bound in (problem.lower, problem.upper)]
+    return list(np.linspace(low, high, 5))
+
+
+def square_roots(problem: Problem) -> Sparse:
     """A matrix R with RᵀR = Q."""
     hessian = problem.hessian()
     coupled = np.zeros(len(problem.linear), bool)
@@ -82,9 +87,3 @@ def _linearised(problem: Problem, roots: Sparse, touching: list[Floats]) -> Prob
         row_lower=np.r_[problem.row_lower, floors],
         row_upper=np.r_[problem.row_upper, np.full(len(floors), np.inf)],
     )
-
-
-def _with_integers_fixed(problem: Problem, x: Floats) -> Problem:
-    assert problem.integer is not None
-    lower, upper = (np.where(problem.integer, x.round(), b) for b in (problem.lower, problem.upper))
-    return dataclasses.replace(problem, lower=lower, upper=upper, integer=None)

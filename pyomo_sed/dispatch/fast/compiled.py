@@ -2,12 +2,15 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from pyomo_sed.dispatch.fast.bounds import BoundRows
 from pyomo_sed.dispatch.fast.lines import Lines
 from pyomo_sed.dispatch.program import Program
-from pyomo_sed.grid.network import Ints
+from pyomo_sed.grid.network import Floats, Ints
+from pyomo_sed.grid.series import Series
 
 
 def _none() -> Ints:
@@ -20,6 +23,7 @@ class Compiled:
 
     `balance_rows` are by period and then island. Each of `link_rows` ties a flow or an angle
     that a user's constraint mentions to the injections; `link_states` has its period and state.
+    `switches` are the on, start and stop columns that the solver decides, whole or relaxed.
     """
 
     program: Program
@@ -27,6 +31,24 @@ class Compiled:
     balance_rows: Ints = field(default_factory=_none)
     link_rows: Ints = field(default_factory=_none)
     link_states: tuple[Ints, Ints] = field(default_factory=lambda: (_none(), _none()))
+    uncertain: tuple[Series, ...] = ()
+    switches: Ints = field(default_factory=_none)
+
+    @cached_property
+    def bound_rows(self) -> BoundRows:
+        return BoundRows(self.program)
+
+    @property
+    def commits(self) -> bool:
+        """Whether the solver switches whole units."""
+        integer = self.program.integer
+        return integer is not None and bool(integer[self.switches].any())
+
+    def usual_mw(self, wind_mw: Floats | float) -> Floats:
+        """Periods × series: the case's own values, but for this wind at the farms."""
+        own_mw = self.program.lower[self.program.input_columns]
+        is_wind = [series.kind == "wind" for series in self.uncertain]
+        return np.where(is_wind, wind_mw, own_mw) if is_wind else own_mw
 
     def digest(self) -> bytes:
         """A hash of every number, which tells two customised models apart."""

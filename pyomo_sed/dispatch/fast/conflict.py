@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
-from pyomo_sed.dispatch.fast.day import Day
-from pyomo_sed.dispatch.fast.draft import assemble, stretching
+from pyomo_sed.dispatch.fast.iterate import Iterate
+from pyomo_sed.dispatch.fast.draft import assemble, slack_columns
 from pyomo_sed.dispatch.fast.part import Rows
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError, optimise
@@ -27,31 +27,31 @@ _WORDS = {
 }
 
 
-def conflict(compiled: Compiled, structure: Structure, day: Day) -> str:
+def conflict(compiled: Compiled, structure: Structure, iterate: Iterate) -> str:
     """The rows that the least total violation of the day's working rows must break."""
     program = compiled.program
-    if len(crossed := np.flatnonzero(day.lower > day.upper)):
+    if len(crossed := np.flatnonzero(iterate.lower > iterate.upper)):
         j = crossed[0]
         return (
-            f"no feasible dispatch: {program.columns[j]} must be at least {day.lower[j]:,.6g} "
-            f"and at most {day.upper[j]:,.6g}"
+            f"no feasible dispatch: {program.columns[j]} must be at least {iterate.lower[j]:,.6g} "
+            f"and at most {iterate.upper[j]:,.6g}"
         )
-    rows = day.lower_side | day.upper_side
+    rows = iterate.lower_side | iterate.upper_side
     rows[structure.constant_rows] = True
-    day.lower_side = day.upper_side = rows
-    day.activity = program.matrix @ day.x
+    iterate.lower_side = iterate.upper_side = rows
+    iterate.activity = program.matrix @ iterate.x
     if compiled.lines is not None:
-        day.flows_mw = compiled.lines.flows_mw(day.x)
-    part = Rows(compiled, structure, day, rows, np.arange(len(day.line_rows)), day.movable)
-    labels = [program.rows[i] for i in part.rows] + _line_labels(compiled, day)
-    columns = part.columns(day.movable, 0 * day.x, 0 * day.x)
-    limits = part.limits(columns, day.x[day.movable])
+        iterate.flows_mw = compiled.lines.flows_mw(iterate.x)
+    part = Rows(compiled, structure, iterate, rows, np.arange(len(iterate.line_rows)), iterate.movable)
+    labels = [program.rows[i] for i in part.rows] + _line_labels(compiled, iterate)
+    columns = part.columns(iterate.movable, 0 * iterate.x, 0 * iterate.x)
+    limits = part.limits(columns, iterate.x[iterate.movable])
     weights = np.array([1e3 if label.component in _LAWS else 1.0 for label in labels])
-    stretches = stretching(*limits, weights > 0, weights)
-    stretched_rows = stretches.entries.row
-    integer = None if program.integer is None else program.integer[day.movable]
+    slacks = slack_columns(*limits, weights > 0, weights)
+    slack_rows = slacks.entries.row
+    integer = None if program.integer is None else program.integer[iterate.movable]
     try:
-        problem = assemble([columns, stretches], *limits, integer=integer)
+        problem = assemble([columns, slacks], *limits, integer=integer)
         misses = optimise(problem).x[len(columns.linear) :]
     except (NoSolutionError, SolverError):
         return _UNEXPLAINED
@@ -63,13 +63,13 @@ def conflict(compiled: Compiled, structure: Structure, day: Day) -> str:
     return f"no feasible dispatch: the nearest one misses {', '.join(named)}{more}"
 
 
-def _line_labels(compiled: Compiled, day: Day) -> list[Label]:
+def _line_labels(compiled: Compiled, iterate: Iterate) -> list[Label]:
     ids = [branch.id for branch in compiled.lines.network.branches] if compiled.lines else []
     return [
         Label("line_limits", (ids[branch], period))
         if lost < 0
         else Label("security_limits", (ids[branch], ids[lost], period))
-        for period, branch, lost in day.line_rows[["period", "branch", "lost"]].tolist()
+        for period, branch, lost in iterate.line_rows[["period", "branch", "lost"]].tolist()
     ]
 
 

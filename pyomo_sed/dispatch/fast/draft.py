@@ -21,8 +21,8 @@ class Columns:
     upper: Floats
 
 
-def stretching(row_lower: Floats, row_upper: Floats, soft: Flags, penalty: Floats) -> Columns:
-    """A column for each finite side of each soft row, which lets it stretch at its penalty."""
+def slack_columns(row_lower: Floats, row_upper: Floats, soft: Flags, penalty: Floats) -> Columns:
+    """A column for each finite side of each soft row, which relaxes it at its penalty."""
     side, row = np.nonzero(np.isfinite([row_lower, row_upper]) & soft)
     entries, zeros = (
         Entries(row, np.arange(len(row)), np.where(side, -1.0, 1.0)),
@@ -63,11 +63,3 @@ def assemble(
         row_lower=row_lower,
         row_upper=row_upper,
     )
-
-
-def ranks(groups: Ints) -> Ints:
-    """Each item's position within its group, counted in the items' order."""
-    order = np.argsort(groups, kind="stable")
-    ordered, positions = groups[order], np.empty_like(order)
-    positions[order] = np.arange(len(order)) - np.searchsorted(ordered, ordered)
-    return positions

@@ -8,8 +8,8 @@ handed u, and the optimum and the duals are exactly those of the unfolded proble
 
 import numpy as np
 
-from pyomo_sed.dispatch.fast.draft import Columns, ranks
-from pyomo_sed.dispatch.fast.lines import Entries
+from pyomo_sed.dispatch.fast.draft import Columns
+from pyomo_sed.dispatch.fast.lines import Entries, ranks
 from pyomo_sed.dispatch.program import Flags
 from pyomo_sed.grid.network import Floats, Ints
 

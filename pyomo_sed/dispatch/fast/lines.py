@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
+from pyomo_sed.dispatch.optimise import FEASIBILITY
 from pyomo_sed.dispatch.outages import Outages
 from pyomo_sed.dispatch.program import Flags, Sparse
 from pyomo_sed.grid.network import Floats, Ints, Network
@@ -22,6 +24,10 @@ LINE_ROW = np.dtype(
     ]
 )
 LineRows = np.ndarray[tuple[int, ...], np.dtype[np.void]]
+# A limit counts as nearly reached within this share of its range.
+_NEAR = 0.03
+# Relieving the worst lines relieves many others, so a period takes only so many at a time.
+_NEW_LINES = 20
 _KEPT_PTDF_ENTRIES = 25_000_000
 _CHECKED_AT_ONCE = 4_000_000
 
@@ -92,6 +98,51 @@ class Lines:
         kept = abs(share) > 1e-11
         return Entries(row[kept], self._column[entry[kept]], (share * self._value[entry])[kept])
 
+    def row_matrix(self, rows: LineRows) -> Sparse:
+        """The rows' coefficients on all columns."""
+        width = self.matrix.shape[1]
+        found = self.entries(rows, np.ones(width, bool))
+        return sp.csr_matrix((found.value, (found.row, found.column)), (len(rows), width))
+
+    def row_limits(self, rows: LineRows) -> tuple[Floats, Floats]:
+        """The least and the most that `row_matrix` times the columns may come to."""
+        at_rest_mw = row_flows_mw(rows, self.flows_mw(np.zeros(self.matrix.shape[1])))
+        room_mw, side = rows["limit_mw"] - at_rest_mw, rows["side"]
+        return np.where(side < 0, room_mw, -np.inf), np.where(side > 0, room_mw, np.inf)
+
+    def missing(self, flows_mw: Floats, known: LineRows) -> LineRows:
+        """The limits that are not `known` and are nearly reached, or passed; the worst first."""
+        rows, shares = self.reached(flows_mw, _NEAR)
+        if len(rows) and len(known):
+            keys, present = self._keys(rows), np.sort(self._keys(known))
+            new = present[present.searchsorted(keys, "right") - 1] != keys
+            rows, shares = rows[new], shares[new]
+        return rows[(-shares).argsort(kind="stable")]
+
+    def worth_adding(self, rows: LineRows, known: LineRows) -> LineRows:
+        """Of some `missing` limits, those that join the `known` ones in one round."""
+        if (rows["lost"] >= 0).any():  # of the outages that overload a branch, only the worst
+            limit = self._keys(rows) // (self._branches + 1)
+            rows = rows[np.sort(np.unique(limit, return_index=True)[1])]
+        present = np.bincount(known["period"], minlength=self.periods)
+        return rows[ranks(rows["period"]) < _NEW_LINES + present[rows["period"]] // 2]
+
+    def violated(self, flows_mw: Floats, known: LineRows) -> LineRows:
+        """The limits that are worth adding, or none if the flows pass no limit."""
+        rows = self.missing(flows_mw, known)
+        is_passed = (passed_mw(rows, flows_mw) > FEASIBILITY).any()
+        return self.worth_adding(rows, known) if is_passed else rows[:0]
+
+    def _keys(self, rows: LineRows) -> Ints:
+        limit = (rows["period"] * self._branches + rows["branch"]) * 2 + (rows["side"] > 0)
+        return np.asarray(limit * (self._branches + 1) + rows["lost"] + 1)
+
+    def shares(self, rows: LineRows) -> Floats:
+        """Rows × buses: the flow in each row per MW injected at each bus."""
+        lost = np.where(rows["lost"] < 0, rows["branch"], rows["lost"])
+        slot, ptdf = self._ptdf_rows(np.concatenate([rows["branch"], lost]))
+        return np.asarray(ptdf[slot[rows["branch"]]] + rows["factor"][:, None] * ptdf[slot[lost]])
+
     def reached(self, flows_mw: Floats, margin: float) -> tuple[LineRows, Floats]:
         """The limits that flows pass or come near, and by what share of its range each is passed.
 
@@ -152,6 +203,19 @@ def row_flows_mw(rows: LineRows, flows_mw: Floats) -> Floats:
     period = rows["period"]
     lost_mw = rows["factor"] * flows_mw[period, rows["lost"]]
     return np.asarray(flows_mw[period, rows["branch"]] + lost_mw)
+
+
+def passed_mw(rows: LineRows, flows_mw: Floats) -> Floats:
+    """By how much the flows pass each row's limit."""
+    return np.asarray(rows["side"] * (row_flows_mw(rows, flows_mw) - rows["limit_mw"]))
+
+
+def ranks(groups: Ints) -> Ints:
+    """Each item's position within its group, counted in the items' order."""
+    order = np.argsort(groups, kind="stable")
+    ordered, positions = groups[order], np.empty_like(order)
+    positions[order] = np.arange(len(order)) - np.searchsorted(ordered, ordered)
+    return positions
 
 
 def _line_rows(period: Ints, *others: Ints | Floats | float) -> LineRows:

@@ -16,18 +16,43 @@ from pyomo_sed.dispatch.model.build import build_without_network
 from pyomo_sed.dispatch.model.flows import NETWORK_CONSTRAINTS, add_power_flow, add_security_limits
 from pyomo_sed.dispatch.outages import Outages
 from pyomo_sed.dispatch.program import Label, Program, Sparse
-from pyomo_sed.dispatch.wind_input import forecast_mw
+from pyomo_sed.dispatch.model.inputs import series_variables
+from pyomo_sed.grid.series import Series, wind_series
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats, Ints, Network
 from pyomo_sed.grid.schema import Case
 
 Customize = Callable[[pyo.ConcreteModel], object]
+_SWITCHES = ("on", "start", "stop")
 
 
-def prepare(case: Case, customize: Customize | None) -> Compiled:
+def prepare(
+    case: Case,
+    customize: Customize | None,
+    uncertain: tuple[Series, ...] | None = None,
+    *,
+    relaxed: bool = False,
+) -> Compiled:
+    """By default the wind farms are `uncertain`. If `relaxed`, units may run in fractions."""
+    network = Network(case)
+    uncertain = wind_series(case) if uncertain is None else tuple(uncertain)
     # The collector would otherwise walk the growing model again and again.
     with PauseGC():
-        return _prepare(case, customize)
+        compiled = _compiled(case, network, customize, uncertain)
+    program, switches = compiled.program, switch_columns(case, compiled.program)
+    if relaxed and program.integer is not None:
+        integer = program.integer.copy()
+        integer[switches] = False
+        program = dataclasses.replace(program, integer=integer if integer.any() else None)
+    return dataclasses.replace(compiled, program=program, uncertain=uncertain, switches=switches)
+
+
+def switch_columns(case: Case, program: Program) -> Ints:
+    """The on, start and stop columns of the units that the solver switches."""
+    switched = {unit.id for unit in case.generators if unit.is_switched}
+    labels = enumerate(program.columns if switched else ())
+    found = [j for j, (name, key) in labels if name in _SWITCHES and key[0] in switched]
+    return np.array(found, np.intp)
 
 
 def apply_customize(customize: Customize, model: pyo.ConcreteModel) -> None:
@@ -36,21 +61,19 @@ def apply_customize(customize: Customize, model: pyo.ConcreteModel) -> None:
     customize(model)
 
 
-def _prepare(case: Case, customize: Customize | None) -> Compiled:
-    network = Network(case)
+def _compiled(
+    case: Case, network: Network, customize: Customize | None, uncertain: tuple[Series, ...]
+) -> Compiled:
     outages = Outages(case, network)
-    model = build_without_network(case, forecast_mw(case, quietly=True))
+    model = build_without_network(case, uncertain)
     needs_angles = not network.has_unique_flows
     if customize or needs_angles:
         add_power_flow(model, network)
     if customize:
-        before, offers_mw = _network_parts(model), model.wind_offer.extract_values()
+        before = _network_parts(model)
+        inputs = [(variable, variable.value) for variable in series_variables(model)]
         apply_customize(customize, model)
-        if not all(v.fixed and v.value == offers_mw[key] for key, v in model.wind_offer.items()):
-            raise InputError(
-                "customize: wind_offer is each day's input, and must stay fixed as it is; "
-                "limit wind_used instead"
-            )
+        _require_unchanged(inputs)
         after = _network_parts(model)
         changed = (old is not new for old, new in zip(before, after, strict=False))
         needs_angles = needs_angles or len(before) != len(after) or any(changed)
@@ -58,6 +81,17 @@ def _prepare(case: Case, customize: Customize | None) -> Compiled:
         add_security_limits(model, network, outages)
         return Compiled(Compiler(model).program())
     return _with_ptdf_network(model, network, outages, has_states=customize is not None)
+
+
+def _require_unchanged(inputs: list[tuple[Any, float]]) -> None:
+    for variable, mw in inputs:
+        if not variable.fixed or variable.value != mw:
+            name = variable.parent_component().name
+            used = name.replace("_offer", "_used")
+            raise InputError(
+                f"customize: {name} is each scenario's input, and must stay fixed as it is"
+                + f"; limit {used} instead" * (used != name)
+            )
 
 
 def _network_parts(model: pyo.ConcreteModel) -> list[Any]:
@@ -79,7 +113,7 @@ def _with_ptdf_network(
     compiler = Compiler(model)
     program = compiler.program()
     labels = [Label("injection", (b, t)) for t in model.periods for b in model.buses]
-    matrix, constants = compiler.affine((model.injection[label.key] for label in labels), labels)
+    matrix, constants = compiler.affine((model.injection[label.key] for label in labels), labels, len(program.linear))
     constant_mw = constants.reshape(len(model.periods), -1)
     lines = Lines(network, outages, matrix, constant_mw)
 

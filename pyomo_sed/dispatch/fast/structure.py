@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pyomo_sed.dispatch.fast.bounds import BoundRows
 from pyomo_sed.dispatch.fast.compiled import Compiled
-from pyomo_sed.dispatch.fast.lines import Entries
+from pyomo_sed.dispatch.fast.lines import Entries, LineRows
 from pyomo_sed.dispatch.program import Flags, Label, Program
 from pyomo_sed.grid.network import Floats, Ints
 
@@ -22,11 +21,13 @@ class Structure:
 
     def __init__(self, compiled: Compiled) -> None:
         program, lines = compiled.program, compiled.lines
-        self.periods = len(program.wind_columns)
-        self.bound_rows = BoundRows(program)
-        self.transposed = program.matrix.T.tocsr()
-        lower, upper = self.bound_rows.column_bounds(np.ones(program.wind_columns.shape))
-        self.follows_wind = self.bound_rows.follows_wind()
+        self._lines = lines
+        self.periods = len(program.input_columns)
+        self.bound_rows = compiled.bound_rows
+        self._transposed = program.matrix.T.tocsr()
+        # Without the wind forecast in them, two cases that differ only in it are solved alike.
+        lower, upper = self.bound_rows.column_bounds(compiled.usual_mw(wind_mw=1.0))
+        self.follows_inputs = self.bound_rows.follows_inputs()
         self.price_scale = _typical_marginal_cost(program, lower, upper)
 
         general = np.ones(len(program.rows), bool)
@@ -38,7 +39,8 @@ class Structure:
         self.has_columns = np.bincount(row, minlength=len(general)) > 0
         self.constant_rows = np.flatnonzero(general & ~self.has_columns)
 
-        self.required = program.row_lower == program.row_upper
+        self.defines = program.row_lower == program.row_upper
+        self.required = self.defines.copy()
         # Without its rows, a column that has no bound on its cheap side could run away.
         runaway = (np.isinf(lower) & (program.linear >= 0)) | (
             np.isinf(upper) & (program.linear <= 0)
@@ -49,6 +51,12 @@ class Structure:
         self.rigid = general.copy()
         self.rigid[compiled.balance_rows] = False
         self.rigid_entries = row[self.rigid[row]], column[self.rigid[row]]
+
+        self.buses_balanced = np.array([r.component == "power_balance" for r in program.rows], float)
+        if lines is not None:
+            self.buses_balanced[compiled.balance_rows] = np.tile(
+                np.bincount(lines.network.island), self.periods
+            )
 
         separable = program.coupling is None
         self.splits = separable and (lines is None or lines.stays_in_period(program.column_period))
@@ -79,6 +87,13 @@ class Structure:
             program.row_upper - program.row_lower, np.bincount(row, reach, len(general))
         )
         self.row_range = np.maximum(width, 1e-3)
+
+    def earnings(self, duals: Floats, line_rows: LineRows) -> Floats:
+        """What each column earns per unit from the rows' duals."""
+        earnings: Floats = self._transposed @ duals
+        if self._lines is not None and len(line_rows):
+            earnings += self._lines.by_column(self._lines.congestion(line_rows))
+        return earnings
 
 
 def _typical_marginal_cost(program: Program, lower: Floats, upper: Floats) -> float:

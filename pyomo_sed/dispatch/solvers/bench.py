@@ -14,8 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pyomo_sed.dispatch.limits import Limits
 from pyomo_sed.dispatch.solvers import catalogue, trial
-from pyomo_sed.dispatch.solvers.piecewise import SEGMENTS, with_piecewise_costs
+from pyomo_sed.dispatch.solvers.piecewise import SEGMENTS, has_quadratic_costs
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import write_atomically
 from pyomo_sed.formats.json_case import save_case
@@ -27,7 +28,10 @@ _POLL_SECONDS = 0.02
 
 @dataclass(frozen=True)
 class Trial:
-    """`cost` and `gap`, its share above the case's best, are None unless the status is optimal."""
+    """`cost` and `gap`, its share above the case's best, are None without a solution.
+
+    With commitment, "optimal" means within the gap asked for, and `bound` is what was proven.
+    """
 
     case: str
     solver: str
@@ -38,6 +42,7 @@ class Trial:
     build_s: float | None = None
     solve_s: float | None = None
     note: str = ""
+    bound: float | None = None
 
 
 def bench(
@@ -45,17 +50,19 @@ def bench(
     solvers: Sequence[str],
     time_limit_s: float,
     progress: Callable[[str, int, int], None],
+    gap: float | None = None,
 ) -> list[Trial]:
     """Every case on every solver, or on all that are installed if none is named."""
     if not time_limit_s > 0:
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit_s:g}")
+    Limits.of(gap, None, commits=False)
     solvers = [name.lower() for name in solvers] or catalogue.installed_solvers()
     trials: list[Trial] = []
     for case in cases:
         own: list[Trial] = []
         for solver in solvers:
             progress(f"{case.name}: {solver}", len(trials) + len(own), len(cases) * len(solvers))
-            own.append(_trial(case, solver, time_limit_s))
+            own.append(_trial(case, solver, time_limit_s, gap))
         best = min((run.cost for run in own if run.cost is not None), default=0.0)
         trials += [
             run
@@ -78,23 +85,25 @@ def write_trials(trials: Sequence[Trial], time_limit_s: float, folder: Path) -> 
     write_csv(folder / "bench.csv", header, map(dataclasses.astuple, trials))
 
 
-def _trial(case: Case, solver: str, time_limit_s: float) -> Trial:
+def _trial(case: Case, solver: str, time_limit_s: float, gap: float | None) -> Trial:
     try:
         catalogue.require_installed(solver)
     except InputError as error:
         return Trial(case.name, solver, "not installed", costs="", note=str(error))
-    exact = catalogue.takes_quadratic_costs(solver) or with_piecewise_costs(case) is case
+    commits = any(unit.is_switched for unit in case.generators)
+    exact = catalogue.takes_quadratic_costs(solver, integer=commits) or not has_quadratic_costs(case)
     with tempfile.TemporaryDirectory() as folder:
         save_case(case, Path(folder, trial.CASE_FILE))
-        findings = _watch(Path(folder), solver, time_limit_s)
+        findings = _watch(Path(folder), solver, time_limit_s, gap)
     costs = "exact" if exact else f"piecewise ({SEGMENTS} segments)"
     return Trial(case.name, solver, costs=costs, **findings)
 
 
-def _watch(folder: Path, solver: str, time_limit_s: float) -> dict[str, Any]:
+def _watch(folder: Path, solver: str, time_limit_s: float, gap: float | None) -> dict[str, Any]:
     """What the trial found. Building and solving each get the time limit, from outside."""
+    arguments = [str(folder), solver, *([] if gap is None else [repr(gap)])]
     process = subprocess.Popen(
-        [sys.executable, "-W", "ignore", "-m", trial.__name__, str(folder), solver],
+        [sys.executable, "-W", "ignore", "-m", trial.__name__, *arguments],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         env=os.environ | {"TMPDIR": str(folder)},  # so that a killed solver leaves no files

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from pyomo_sed.dispatch.highs import NO_HIPO, has_hipo
 from pyomo_sed.errors import InputError
 
 FAST_PATH = "highs"
@@ -22,6 +23,8 @@ _INSTALL_HINTS = {
     "mosek": "`pip install mosek` and a licence",
 }
 _LINEAR_ONLY = {"highs-simplex", "highs-ipx", "appsi_highs", "appsi_cbc", "glpk", "cbc"}
+# These take integer variables for continuous ones, or fail on them.
+_CONTINUOUS_ONLY = {"ipopt", "cyipopt", "conopt", "minos", "snopt", "clp", "highs-qpasm"}
 
 
 def installed_solvers() -> list[str]:
@@ -30,23 +33,36 @@ def installed_solvers() -> list[str]:
 
 
 def require_installed(name: str) -> None:
+    if name == "highs-hipo" and not has_hipo():
+        raise InputError(NO_HIPO)
     if name not in (FAST_PATH, *HIGHS_METHODS):
         pyomo_driver(name)
+
+
+def family(name: str) -> str:
+    """The solver behind one of Pyomo's interfaces: "gurobi" for "gurobi_persistent"."""
+    return name.removeprefix("appsi_").partition("_")[0]
+
+
+def takes_integers(name: str) -> bool:
+    """As far as is known beforehand; every answer's integers are checked too."""
+    return family(name) not in _CONTINUOUS_ONLY
 
 
 def pyomo_driver(name: str) -> Any:
     if driver := _driver(name):
         return driver[0]
-    family = name.removeprefix("appsi_").partition("_")[0]
-    if family in _INSTALL_HINTS:
-        raise InputError(f'solver "{name}" is not installed; get it with {_INSTALL_HINTS[family]}')
+    if hint := _INSTALL_HINTS.get(family(name)):
+        raise InputError(f'solver "{name}" is not installed; get it with {hint}')
     raise InputError(
         f'Pyomo finds no solver "{name}"; install it and put it on the PATH, or use one of: '
         + ", ".join(installed_solvers())
     )
 
 
-def takes_quadratic_costs(name: str) -> bool:
+def takes_quadratic_costs(name: str, *, integer: bool = False) -> bool:
+    if integer and name in HIGHS_METHODS:
+        return False
     if name in _LINEAR_ONLY or name in (FAST_PATH, *HIGHS_METHODS):
         return name not in _LINEAR_ONLY
     capable = getattr(pyomo_driver(name), "has_capability", None)
@@ -55,11 +71,13 @@ def takes_quadratic_costs(name: str) -> bool:
 
 def _driver(name: str) -> list[Any]:
     """The solver's driver if it can run, in a list because drivers refuse to be truth values."""
-    # Pyomo and its plug-ins each have their own way of saying that a solver is absent.
-    with quiet_pyomo(), contextlib.suppress(Exception):
-        driver = pyo.SolverFactory(name)
-        if driver.available(exception_flag=False):
-            return [driver]
+    # A bare name means an executable, but pip installs only a library, which "_direct" drives.
+    for interface in (name, f"{name}_direct"):
+        # Pyomo and its plug-ins each have their own way of saying that a solver is absent.
+        with quiet_pyomo(), contextlib.suppress(Exception):
+            driver = pyo.SolverFactory(interface)
+            if driver.available(exception_flag=False):
+                return [driver]
     return []
 
 

@@ -2,11 +2,17 @@
 
 import numpy as np
 
-from pyomo_sed.dispatch.schedules import is_online
+from pyomo_sed.dispatch.result import Dispatch, table_values
+from pyomo_sed.errors import InputError
+from pyomo_sed.grid.fields import each_value
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case, DcLine, Generator
 
 SEGMENTS = 30
+
+
+def has_quadratic_costs(case: Case) -> bool:
+    return any(map(_is_curved, case.generators)) or any(map(_is_curved, case.dc_lines))
 
 
 def with_piecewise_costs(case: Case) -> Case:
@@ -22,15 +28,26 @@ def with_piecewise_costs(case: Case) -> Case:
     return case.derive(change=change) if any(change.values()) else case
 
 
-def overstatement(case: Case, output_mw: Floats) -> float:
+def overstatement(dispatch: Dispatch) -> float:
     """By how much the chords overstate the cost of the generators' and DC lines' outputs."""
-    excess = 0.0
+    case, excess = dispatch.case, 0.0
     units: list[Generator | DcLine] = [*case.generators, *case.dc_lines]
-    for unit, mw in zip(units, output_mw.T, strict=True):
+    output_mw = np.hstack([table_values(dispatch, t) for t in ("generation_mw", "dc_flows_mw")])
+    running = np.pad(table_values(dispatch, "online"), ((0, 0), (0, len(case.dc_lines))), constant_values=1)
+    for unit, mw, on in zip(units, output_mw.T, running.T, strict=True):
         if _is_curved(unit):
-            running = [isinstance(unit, DcLine) or is_online(unit, t) for t in range(case.periods)]
-            excess += (np.interp(mw, *_chords(unit).T) - _rate(unit, mw))[running].sum()
+            excess += (np.interp(mw, *_chords(unit).T) - _rate(unit, mw)) @ on
     return case.period_hours * excess
+
+
+def most_overstated(case: Case) -> float:
+    """The most by which the chords can overstate any dispatch, which is at their middles."""
+    units: list[Generator | DcLine] = [*case.generators, *case.dc_lines]
+    excess = 0.0
+    for unit in filter(_is_curved, units):
+        mw, rate = _chords(unit)[:2].mean(axis=0)
+        excess += float(rate - _rate(unit, mw))
+    return case.periods * case.period_hours * excess
 
 
 def _is_curved(unit: Generator | DcLine) -> bool:
@@ -38,10 +55,16 @@ def _is_curved(unit: Generator | DcLine) -> bool:
 
 
 def _chords(unit: Generator | DcLine) -> Floats:
-    mw = np.linspace(unit.p_min_mw, max(unit.p_max_mw, unit.p_min_mw + 1e-2), SEGMENTS + 1)
+    low, high = min(each_value(unit.p_min_mw)), max(each_value(unit.p_max_mw))
+    mw = np.linspace(low, max(high, low + 1e-2), SEGMENTS + 1)
     return np.column_stack([mw, _rate(unit, mw)])
 
 
 def _rate(unit: Generator | DcLine, mw: Floats) -> Floats:
     assert unit.cost is not None
+    if isinstance(unit.cost.linear, tuple):
+        raise InputError(
+            f'"{unit.id}" has a quadratic cost that changes by period, which a solver for linear '
+            "models cannot take; use the default solver"
+        )
     return unit.cost.constant + unit.cost.linear * mw + unit.cost.quadratic * mw**2

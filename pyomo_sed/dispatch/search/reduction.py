@@ -1,0 +1,74 @@
+"""The cheap part of a presolve, which a warm start or a search of a neighbourhood can keep."""
+
+import numpy as np
+
+from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError
+from pyomo_sed.dispatch.program import Problem, Sparse
+from pyomo_sed.grid.network import Floats
+
+_PASSES = 3
+
+
+class Reduction:
+    """A linear `problem` without fixed columns, rows of one column, or rows that cannot bind."""
+
+    def __init__(self, whole: Problem, lower: Floats, upper: Floats) -> None:
+        lower, upper = lower.copy(), upper.copy()
+        matrix, low, high = whole.matrix, whole.row_lower, whole.row_upper
+        self.columns, self._fixed = np.arange(len(lower)), np.zeros(len(lower))
+        integer = np.zeros(len(lower), bool) if whole.integer is None else whole.integer
+        for remaining in reversed(range(_PASSES)):
+            if (lower > upper + FEASIBILITY).any():
+                raise NoSolutionError
+            free = lower < upper
+            values = np.where(free, 0, upper)
+            self._fixed[self.columns] = values
+            taken = matrix @ values
+            matrix, low, high = matrix[:, free], low - taken, high - taken
+            self.columns, lower, upper = self.columns[free], lower[free], upper[free]
+            least, most = _activity_range(matrix, lower, upper)
+            if ((least > high + 10 * FEASIBILITY) | (most < low - 10 * FEASIBILITY)).any():
+                raise NoSolutionError
+            lengths = np.diff(matrix.indptr)
+            kept = ((least < low - 1e-9) | (most > high + 1e-9)) & (lengths > 0)
+            if remaining:
+                single = kept & (lengths == 1)
+                first = matrix.indptr[:-1][single]
+                ends = np.sort([low[single], high[single]] / matrix.data[first], axis=0)
+                np.maximum.at(lower, matrix.indices[first], ends[0])
+                np.minimum.at(upper, matrix.indices[first], ends[1])
+                is_whole = integer[self.columns]
+                lower[is_whole] = np.ceil(lower[is_whole] - FEASIBILITY)
+                upper[is_whole] = np.floor(upper[is_whole] + FEASIBILITY)
+                kept &= ~single
+            matrix, low, high = matrix[kept], low[kept], high[kept]
+        self.integer = integer[self.columns]
+        self.problem = Problem(
+            linear=whole.linear[self.columns],
+            curvature=np.zeros(len(lower)),
+            offset=whole.offset + float(whole.linear @ self._fixed),
+            lower=lower,
+            upper=upper,
+            matrix=matrix,
+            row_lower=low,
+            row_upper=high,
+        )
+
+    def expanded(self, x: Floats) -> Floats:
+        whole = self._fixed.copy()
+        whole[self.columns] = x
+        return whole
+
+    def rows(self, matrix: Sparse, low: Floats, high: Floats) -> tuple[Sparse, Floats, Floats]:
+        """More rows of the whole problem, as rows of the reduced one."""
+        taken = matrix @ self._fixed
+        return matrix[:, self.columns], low - taken, high - taken
+
+
+def _activity_range(matrix: Sparse, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    with np.errstate(invalid="ignore"):
+        ends = matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]
+    ends = np.where(matrix.data == 0, 0, ends[0]), np.where(matrix.data == 0, 0, ends[1])
+    least, most = (np.bincount(row, f(*ends), matrix.shape[0]) for f in (np.minimum, np.maximum))
+    return least, most

@@ -1,0 +1,78 @@
+"""One run of a solver that Pyomo drives, held to our gap and time limit in its own terms."""
+
+import math
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from pyomo_sed.dispatch.highs import EXACT_GAP, NotOptimalError
+from pyomo_sed.dispatch.limits import Limits
+from pyomo_sed.dispatch.solvers import catalogue
+
+# Each family's names for the relative gap and for the time limit in seconds.
+_OPTIONS = {
+    "glpk": ("mipgap", "tmlim"),
+    "cbc": ("ratioGap", "sec"),
+    "highs": ("mip_rel_gap", "time_limit"),
+    "scip": ("limits/gap", "limits/time"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "xpress": ("miprelstop", "timelimit"),
+    "mosek": ("dparam.mio_tol_rel_gap", "dparam.optimizer_max_time"),
+}
+# Pyomo drops the bound of these two, or gives the best cost in its place. Their logs have it.
+_BOUND_IN_LOG = {"glpk": r">=\s+(-?\d\S*)", "cbc": r"Lower bound:\s+(\S+)"}
+_STOPPED_EARLY = ("feasible", "maxTimeLimit", "intermediateNonInteger")
+
+
+def drive(solver: str, model: pyo.ConcreteModel, limits: Limits | None) -> float:
+    """Solve and load the variables, or raise `NotOptimalError`.
+
+    With `limits` the model has integer variables, and the result is the proven lower bound.
+    """
+    driver, family = catalogue.pyomo_driver(solver), catalogue.family(solver)
+    keywords: dict[str, Any] = {"load_solutions": False}
+    if limits is not None and family in _OPTIONS:
+        keywords["options"] = _options(family, limits)
+    with tempfile.TemporaryDirectory() as folder, catalogue.quiet_pyomo():
+        log = Path(folder, "solver.log")
+        if solver in _BOUND_IN_LOG:
+            keywords["logfile"] = str(log)
+        try:
+            if solver.endswith("_persistent"):
+                driver.set_instance(model)
+            results = driver.solve(model, **keywords)
+            if solver == "glpk" and str(results.solver.termination_condition) == "other":
+                # GLPK gives no reason when it is its presolver that finds no solution.
+                keywords["options"] = keywords.get("options", {}) | {"nopresol": ""}
+                results = driver.solve(model, **keywords)
+            ending = str(results.solver.termination_condition)
+            has_incumbent = limits is not None and ending in _STOPPED_EARLY and results.solution
+            if not (pyo.check_optimal_termination(results) or has_incumbent):
+                raise NotOptimalError("Time limit reached" if ending == "maxTimeLimit" else ending)
+            results.solver.status = pyo.SolverStatus.ok
+            model.solutions.load_from(results)
+        except Exception as error:  # each driver fails in its own way
+            raise NotOptimalError(str(error).strip() or type(error).__name__) from None
+        return _bound(solver, results, log.read_text(errors="replace") if log.exists() else "")
+
+
+def _options(family: str, limits: Limits) -> dict[str, float]:
+    gap, seconds = _OPTIONS[family]
+    options: dict[str, float] = {gap: max(limits.gap, EXACT_GAP)}
+    if math.isfinite(limits.seconds):
+        options[seconds] = max(math.ceil(limits.seconds_left()), 1)
+    return options
+
+
+def _bound(solver: str, results: Any, log: str) -> float:
+    if log and "tree is empty" not in log and (found := re.findall(_BOUND_IN_LOG[solver], log)):
+        return float(found[-1])
+    try:
+        bound = float(results.problem.lower_bound)
+    except (AttributeError, TypeError, ValueError):
+        return -math.inf
+    return bound if math.isfinite(bound) else -math.inf
