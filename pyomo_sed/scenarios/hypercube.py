@@ -9,6 +9,22 @@ from pyomo_sed.records.arrays import Floats
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator
 _MARGIN = 1e-15  # keeps the normal quantile finite
+MAX_SAMPLES = 10_000_000
+_CHUNK_VALUES = 1_000_000
+
+
+def chunked_points(
+    count: int, dimensions: int, seed: Seed, *, width: int, latin: bool = True
+) -> Iterator[Floats]:
+    """Points for scenarios of `width` numbers each, in chunks that make a few megabytes."""
+    if isinstance(count, bool) or not (
+        isinstance(count, int | np.integer) and 1 <= count <= MAX_SAMPLES
+    ):
+        raise InputError(
+            f"the number of samples is a whole number from 1 to {MAX_SAMPLES:,}, not {count!r}"
+        )
+    size = max(1, _CHUNK_VALUES // max(width, 1))
+    return unit_points(count, dimensions, seed, latin=latin, chunk_size=size)
 
 
 def unit_points(

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.records.arrays import Dates, Floats
+from pyomo_sed.notebook import html_table
+from pyomo_sed.records.arrays import Dates, Floats, is_number
+from pyomo_sed.records.names import listed
+from pyomo_sed.records.records import MW, SHARE
 
 if TYPE_CHECKING:
     import pandas as pd
-
-UNITS = ("MW", "share")
 
 
 class Scenarios:
@@ -56,8 +57,10 @@ class Scenarios:
         self.values = _checked_values(values, self.names)
         self.weights = _checked_weights(weights, len(self.values))
         self.units = (units,) * len(self.names) if isinstance(units, str) else tuple(units)
-        if len(self.units) != len(self.names) or not set(self.units) <= set(UNITS):
+        if len(self.units) != len(self.names) or not set(self.units) <= {MW, SHARE}:
             raise InputError(f'scenarios: each series\' unit is "MW" or "share", not {units!r}')
+        if period_hours is not None and not (is_number(period_hours) and period_hours > 0):
+            raise InputError(f"scenarios: period_hours is a number above 0, not {period_hours!r}")
         self.period_hours, self.follows_forecast = period_hours, follows_forecast
         self.dates = None if dates is None else np.asarray(dates, "datetime64[D]")
 
@@ -103,7 +106,7 @@ class Scenarios:
             "weight": np.repeat(self.weights, periods),
         }
         names = [
-            name if unit == "MW" else f"{name} [share]"
+            name if unit == MW else f"{name} [share]"
             for name, unit in zip(self.names, self.units, strict=True)
         ]
         values = pd.DataFrame(self.values.reshape(count * periods, width), columns=names)
@@ -114,9 +117,19 @@ class Scenarios:
         """A SHA-256 digest of the names, units, values and weights."""
         return digest([self.names, self.units, self.values.shape], [self.values, self.weights])
 
+    def _repr_html_(self) -> str:
+        means, by_series = self.mean().mean(axis=0), self.values.reshape(-1, len(self.names)).T
+        rows = [
+            (name, unit, *(f"{value:,.4g}" for value in (values.min(), mean, values.max())))
+            for name, unit, mean, values in zip(
+                self.names, self.units, means, by_series, strict=True
+            )
+        ]
+        title = f"{len(self):,} scenarios of {self.periods:,} periods"
+        return html_table(title, rows, ("series", "unit", "least", "mean", "most"))
+
     def __repr__(self) -> str:
-        names = ", ".join(self.names[:6]) + (", …" if len(self.names) > 6 else "")
-        return f"<Scenarios: {len(self):,} of {self.periods:,} periods; {names}>"
+        return f"<Scenarios: {len(self):,} of {self.periods:,} periods; {listed(self.names, 6)}>"
 
 
 def digest(data: Any, arrays: Sequence[ArrayLike] = ()) -> str:
@@ -134,7 +147,7 @@ def _checked_values(given: ArrayLike, names: Sequence[str]) -> Floats:
         raise InputError("scenarios: values are numbers, scenarios × periods × series") from None
     if values.ndim == 2 and len(names) == 1:
         values = values[..., None]
-    if values.ndim != 3 or values.shape[2] != len(names) or values.shape[1] == 0:
+    if values.ndim != 3 or values.shape[2] != len(names) or 0 in values.shape[:2]:
         raise InputError(
             f"scenarios: values have shape {values.shape}, but should be scenarios × periods × "
             f"{len(names)} series"
@@ -151,7 +164,7 @@ def _checked_values(given: ArrayLike, names: Sequence[str]) -> Floats:
 
 def _checked_weights(given: ArrayLike | None, count: int) -> Floats:
     if given is None:
-        return np.full(count, 1 / max(count, 1))
+        return np.full(count, 1 / count)
     try:
         weights = np.array(given, float)
     except (TypeError, ValueError):
@@ -163,7 +176,7 @@ def _checked_weights(given: ArrayLike | None, count: int) -> Floats:
             f"scenario {wrong[0]}: its weight is {weights[wrong[0]]:g}, but a weight is a finite "
             "number, 0 or more"
         )
-    if count and not weights.any():
+    if not weights.any():
         raise InputError("scenarios: every weight is 0; at least one must be positive")
     # Weights that already sum to 1 keep their digits, so that a copy has the same hash.
-    return weights if abs(weights.sum() - 1) < 1e-12 else weights / (weights.sum() or 1)
+    return weights if abs(weights.sum() - 1) < 1e-12 else weights / weights.sum()

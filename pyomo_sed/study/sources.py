@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,36 +10,120 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_sed.errors import InputError
+from pyomo_sed.files import PathLike
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import availability_series
+from pyomo_sed.records.names import find_name
+from pyomo_sed.records.records import Records
+from pyomo_sed.scenarios.fixed import FixedSource, named_for
+from pyomo_sed.scenarios.generated import GeneratedSource
+from pyomo_sed.scenarios.given import as_day
+from pyomo_sed.scenarios.learning import require_records
+from pyomo_sed.scenarios.model import ScenarioModel
+from pyomo_sed.scenarios.outages import OutageSource
+from pyomo_sed.scenarios.scenarios import Scenarios
 from pyomo_sed.scenarios.source import Arrays, Source
-from pyomo_sed.wind import source as wind_source
+from pyomo_sed.scenarios.table_file import read_scenarios
+from pyomo_sed.wind.as_records import with_speeds
 from pyomo_sed.wind.bundled import default_history
 from pyomo_sed.wind.history import WindHistory
 from pyomo_sed.wind.model import WindModel
 from pyomo_sed.wind.source import WindSource
 
+Wind = WindModel | WindHistory
+GivenScenarios = Scenarios | ScenarioModel | Records | PathLike
 _DATA = "json"
 
 
 def open_sources(
     cases: Sequence[Case],
     *,
-    wind: WindModel | WindHistory | None = None,
-    records: Any = None,
-    forecasts: Any = None,
-    scenarios: Any = None,
+    wind: Wind | None = None,
+    records: Records | None = None,
+    forecasts: Records | None = None,
+    scenarios: GivenScenarios | None = None,
     date: datetime.date | str | None = None,
     forced_outages: str | None = None,
 ) -> list[Source]:
-    """A source for each case. One seed gives them all the same days, and the same coefficients."""
+    """A source for each case. One seed gives them all the same days.
+
+    Args:
+        wind: Wind speeds, or a model of them. With nothing else given, the bundled ones.
+        records, forecasts: What to generate scenarios from. With both, they follow a forecast.
+        scenarios: A fixed set (`Scenarios`, a file, or records whose days are the scenarios), or a
+            fitted `ScenarioModel`, which stands for its records and forecasts.
+        date: The day whose forecast is followed, instead of the case's own.
+        forced_outages: "steady" or "available", the state in which units start.
+    """
     for case in cases:
         if not isinstance(case, Case):
             raise InputError(f"a study takes what load_case returns, not {type(case).__name__}")
-    if any(given is not None for given in (records, forecasts, scenarios, date, forced_outages)):
-        raise InputError("only wind speeds can be studied")
-    if not any(case.wind_farms for case in cases):
+    if scenarios is not None and (records is not None or forecasts is not None):
+        raise InputError(
+            "give either --scenarios, which are used as they are, or --records to generate them from"
+        )
+    if isinstance(scenarios, ScenarioModel):
+        if not hasattr(scenarios, "records_"):
+            raise InputError("the model is not fitted; use ScenarioModel().fit(read_records(FILE))")
+        records, forecasts, scenarios = scenarios.records_, scenarios.forecasts_, None
+    if forecasts is not None and records is None:
+        raise InputError("--forecasts need --records of what then happened, to show their errors")
+    if date is not None and forecasts is None:
+        raise InputError("--date picks a day of --forecasts, so give those, with their --records")
+    sources: Sequence[Source]
+    if records is not None:
+        records = _beside_speeds(require_records(records), wind, cases)
+        day = None if date is None else as_day(date)
+        sources = GeneratedSource.for_cases(cases, records, forecasts, day)
+    elif scenarios is not None:
+        sources = FixedSource.for_cases(cases, _fixed_days(scenarios, wind, cases))
+    elif forced_outages is not None and wind is None and not _has_bundled_wind(cases):
+        sources = [FixedSource.certain(case) for case in cases]
+    elif any(case.wind_farms for case in cases):
+        sources = WindSource.for_cases(cases, _fitted_wind(wind))
+    else:
         raise InputError(_certain(cases))
-    return list(WindSource.for_cases(cases, _fitted_wind(wind)))
+    return list(sources) if forced_outages is None else _failing(cases, sources, forced_outages)
+
+
+def _fixed_days(given: object, wind: Wind | None, cases: Sequence[Case]) -> Scenarios | Records:
+    if isinstance(given, str | os.PathLike):
+        from pyomo_sed.records.read import read_records  # needs pandas
+
+        given = read_scenarios(given) or read_records(given)
+    if isinstance(given, Records):
+        return _beside_speeds(given, wind, cases)
+    if not isinstance(given, Scenarios):
+        raise InputError(
+            "scenarios are Scenarios, a ScenarioModel, what read_records returns or a file, "
+            f"not {type(given).__name__}"
+        )
+    if wind is not None:
+        raise InputError(
+            "numbered scenarios have no dates, so wind speeds cannot be joined to them"
+        )
+    return given
+
+
+def _beside_speeds(records: Records, wind: Wind | None, cases: Sequence[Case]) -> Records:
+    if wind is None:
+        return records
+    return with_speeds(named_for(records, cases), _fitted_wind(wind), cases)
+
+
+def _has_bundled_wind(cases: Sequence[Case]) -> bool:
+    sites = [farm.site or farm.id for case in cases for farm in case.wind_farms]
+    return bool(sites) and all(find_name(site, default_history().sites) for site in sites)
+
+
+def _failing(cases: Sequence[Case], sources: Sequence[Source], start: str) -> list[Source]:
+    if not any(map(availability_series, cases)):
+        raise InputError(
+            f"{cases[0].name}: no generator has a forced_outage_rate above 0, so --forced-outages "
+            "has nothing to draw; give units a forced_outage_rate and a mean_repair_h"
+        )
+    pairs = zip(cases, sources, strict=True)
+    return [OutageSource.beside(case, source, start) for case, source in pairs]
 
 
 def source_to_arrays(source: Source) -> Arrays:
@@ -49,10 +134,20 @@ def source_to_arrays(source: Source) -> Arrays:
 
 def source_from_arrays(arrays: Mapping[str, NDArray[Any]], case: Case) -> Source:
     """What `source_to_arrays` stored, for this case."""
-    data = json.loads(arrays[_DATA].tobytes())
-    if data["kind"] != wind_source.KIND:
-        raise InputError(f"the scenarios are of an unknown kind, {data['kind']}; upgrade pyomo-sed")
-    return released_source(arrays, data, case)
+    return _restored(arrays, json.loads(arrays[_DATA].tobytes()), case)
+
+
+def _restored(arrays: Mapping[str, NDArray[Any]], data: Mapping[str, Any], case: Case) -> Source:
+    match data["kind"]:
+        case WindSource.kind:
+            return released_source(arrays, data, case)
+        case FixedSource.kind:
+            return FixedSource.from_arrays(arrays, data, case)
+        case GeneratedSource.kind:
+            return GeneratedSource.from_arrays(arrays, data, case)
+        case OutageSource.kind:
+            return OutageSource.beside(case, _restored(arrays, data["base"], case), data["start"])
+    raise InputError(f"the scenarios are of an unknown kind, {data['kind']}; upgrade pyomo-sed")
 
 
 def released_source(
@@ -64,6 +159,7 @@ def released_source(
 
 def wind_model(source: Source) -> WindModel | None:
     """The model of wind speeds behind a source, if it has one."""
+    source = source.base if isinstance(source, OutageSource) else source
     return source.model if isinstance(source, WindSource) else None
 
 

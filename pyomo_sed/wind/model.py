@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyomo_sed.errors import InputError, warn
 from pyomo_sed.records.arrays import Dates, Floats
-from pyomo_sed.scenarios.hypercube import Seed, unit_points
+from pyomo_sed.scenarios.horizon import Horizon
+from pyomo_sed.scenarios.hypercube import Seed, chunked_points
 from pyomo_sed.scenarios.kle import KarhunenLoeve
 from pyomo_sed.wind.dependence import (
     CoefficientLaw,
@@ -21,15 +22,12 @@ from pyomo_sed.wind.dependence import (
     mode_of_each_site,
 )
 from pyomo_sed.wind.history import WindHistory
-from pyomo_sed.wind.horizon import Horizon
 from pyomo_sed.wind.power_curve import PowerCurve
 from pyomo_sed.wind.sites import CurveChoice, choose_curves, match_sites
 
 MIN_DAYS = 10
 FEW_DAYS = 28
-MAX_SAMPLES = 10_000_000
 STORED_VERSION = 1
-_CHUNK_VALUES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,13 +135,8 @@ class WindModel:
     def sample_chunks(self, n: int, seed: Seed = 0, *, latin: bool = True) -> Iterator[WindSamples]:
         """The days of `sample`, a few megabytes at a time."""
         self._require_fit()
-        if not (isinstance(n, int | np.integer) and 1 <= n <= MAX_SAMPLES):
-            raise InputError(
-                f"the number of samples is a whole number from 1 to {MAX_SAMPLES:,}, not {n!r}"
-            )
         width = max(self.horizon_.periods, self.horizon_.hours) * len(self.sites_)
-        size = max(1, _CHUNK_VALUES // width)
-        points = unit_points(n, self._law.uniforms, seed, latin=latin, chunk_size=size)
+        points = chunked_points(n, self._law.uniforms, seed, width=width, latin=latin)
         return (self.from_coefficients(self._law.draw(chunk)) for chunk in points)
 
     def from_coefficients(self, coefficients: ArrayLike) -> WindSamples:
@@ -260,14 +253,9 @@ class WindModel:
     def _runs(self, history: WindHistory, at_least: int) -> tuple[Dates, list[Floats]]:
         """The recorded days' dates, and days × hours for each distinct site."""
         sites = match_sites(history, list(dict.fromkeys(self.sites_)))
-        dates, speed = self.horizon_.runs(history, [history.sites.index(s) for s in sites])
-        if len(dates) < at_least:
-            days = self.horizon_.days
-            what = "complete days" if days == 1 else f"runs of {days:,} consecutive complete days"
-            raise InputError(
-                f"too few days: the wind model needs at least {at_least} {what}, and the records "
-                f"have {len(dates)}; give longer records, or more months or years"
-            )
+        columns = [history.sites.index(site) for site in sites]
+        dates, speed = self.horizon_.runs(history.dates, history.speed_m_s[..., columns])
+        self.horizon_.require_runs(len(dates), at_least, "the wind model")
         return dates, list(np.moveaxis(speed, 2, 0))
 
     def _project(self, speeds: Sequence[Floats]) -> list[Floats]:
@@ -277,9 +265,9 @@ class WindModel:
     def _days(self, coefficients: Floats, hourly_speeds: Sequence[Floats]) -> WindSamples:
         speed, power = {}, {}
         for (site, curve), hourly in zip(self.power_curves_.items(), hourly_speeds, strict=True):
-            speed[site] = self.horizon_.to_periods(hourly)
+            speed[site] = self.horizon_.interpolated(hourly)
             if self.horizon_.period_hours > 1:  # the power of a mean speed is not the mean power
-                power[site] = self.horizon_.to_periods(curve.predict(hourly)).clip(0, 1)
+                power[site] = self.horizon_.interpolated(curve.predict(hourly)).clip(0, 1)
             else:
                 power[site] = curve.predict(speed[site])
         by_farm = (np.stack([table[s] for s in self.sites_], axis=2) for table in (speed, power))

@@ -16,8 +16,6 @@ from pyomo_sed.wind.history import WindHistory
 from pyomo_sed.wind.model import WindModel, WindSamples
 from pyomo_sed.wind.sites import match_sites
 
-KIND = "wind-speeds"
-
 
 @dataclass(frozen=True, eq=False)
 class WindSource:
@@ -30,6 +28,7 @@ class WindSource:
     follows_forecast = False
     notes = cautions = ()
     calibration = None
+    kind = "wind-speeds"
 
     @classmethod
     def for_cases(cls, cases: Sequence[Case], fitted: WindModel) -> list[Self]:
@@ -85,7 +84,7 @@ class WindSource:
 
     def to_arrays(self) -> tuple[Arrays, dict[str, Any]]:
         arrays, data = self.model.to_arrays()
-        return arrays, data | {"kind": KIND}
+        return arrays, data | {"kind": self.kind}
 
     def _draws(self, days: WindSamples) -> Draws:
         capacity_mw = np.array([farm.size_mw for farm in self.series])

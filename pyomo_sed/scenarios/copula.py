@@ -1,0 +1,92 @@
+"""Dependence over periods and between series, learned from whole days of normal scores.
+
+A value's normal score is the standard normal quantile of its rank. Scores carry the dependence,
+and tables of quantiles turn them back into values, which therefore stay in their range.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pyomo_sed.records.arrays import Floats, Integers
+
+# A table of quantiles has one entry for each of these scores. They reach 1 in 1,500 on each side.
+SCORES = np.linspace(-3.2, 3.2, 33)
+# The noise on a recorded day, in standard deviations. More would blur the dependence that is not
+# Gaussian, and less would hardly leave the recorded days.
+BANDWIDTH = 0.2
+_NOISE_DAYS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Copula:
+    """A smoothed bootstrap of days. A draw is one day's scores plus a little of a few others'.
+
+    The noise thus has the scores' own covariance, however many series there are, and no matrix is
+    decomposed: nothing is left to rounding, and a seed gives the same days on any processor.
+
+    Attributes:
+        scores: Days × periods × series, by group, and from low to high within each.
+        edges: Where each group of days starts, and the last one ends. Noise stays within a group.
+    """
+
+    scores: Floats
+    edges: Integers
+    uniforms = 1 + 2 * _NOISE_DAYS
+
+    @classmethod
+    def of(cls, groups: list[Floats]) -> "Copula":
+        """From each group's scores. Days whose sums tie keep the order of their dates."""
+        ordered = [
+            days[np.argsort(days.sum(axis=(1, 2)).round(6), kind="stable")] for days in groups
+        ]
+        return cls(np.concatenate(ordered), np.cumsum([0, *map(len, groups)]))
+
+    def draw(self, points: Floats) -> tuple[Integers, Floats]:
+        """Map points of the unit cube to groups and scores. The first coordinate picks the day."""
+        day = (points[:, 0] * len(self.scores)).astype(np.int64)
+        group = np.searchsorted(self.edges, day, side="right") - 1
+        first, size = self.edges[group, None], np.diff(self.edges)[group, None]
+        others = first + (points[:, 1 : 1 + _NOISE_DAYS] * size).astype(np.int64)
+        factors = BANDWIDTH * ndtri(points[:, 1 + _NOISE_DAYS :]) / np.sqrt(_NOISE_DAYS)
+        drawn = self.scores[day]
+        for other, factor in zip(others.T, factors.T, strict=True):
+            drawn += factor[:, None, None] * self.scores[other]
+        drawn /= np.hypot(1, BANDWIDTH)
+        return group, drawn
+
+
+def quantile_table(values: Floats) -> Floats:
+    """The quantiles at `SCORES` over the first axis, along a new last one."""
+    ordered, count = np.sort(values, axis=0), len(values)
+    place = np.clip(ndtr(SCORES) * count - 0.5, 0, count - 1)
+    below = place.astype(int)
+    low, high = (
+        np.moveaxis(ordered[at], 0, -1) for at in (below, np.minimum(below + 1, count - 1))
+    )
+    return np.asarray(low + (place - below) * (high - low))
+
+
+def at_scores(tables: Floats, group: Integers, scores: Floats) -> Floats:
+    """Values from scenarios × periods × series of scores, and a table for each group."""
+    _, periods, series, levels = tables.shape
+    place = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, levels - 1 - 1e-9)
+    entry = place.astype(np.int64)
+    place -= entry
+    entry += levels * np.arange(periods * series).reshape(periods, series)
+    entry += levels * periods * series * group[:, None, None]
+    low = tables.take(entry)
+    return np.asarray(low + place * (tables.take(entry + 1) - low))
+
+
+def scores_of(values: Floats, tables: Floats) -> Floats:
+    """The inverse of `at_scores`, for a table to each value. A tie takes its middle rank."""
+    below = np.count_nonzero(tables < values[:, None], axis=1)
+    reached = np.count_nonzero(tables <= values[:, None], axis=1)
+    upper, rows = below.clip(1, len(SCORES) - 1), np.arange(len(values))
+    low, high = tables[rows, upper - 1], tables[rows, upper]
+    part = np.divide(values - low, high - low, out=np.zeros(len(values)), where=high > low)
+    between = SCORES[upper - 1] + part.clip(0, 1) * (SCORES[1] - SCORES[0])
+    first, last = (ndtr(SCORES[at.clip(0, len(SCORES) - 1)]) for at in (below, reached - 1))
+    return np.where(reached > below + 1, ndtri((first + last) / 2), between)

@@ -1,0 +1,209 @@
+"""A source that is a fixed set: a file of scenarios, `Scenarios`, or recorded days as they were."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pyomo_sed.errors import InputError
+from pyomo_sed.grid.messages import counted
+from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series, availability_series, case_series
+from pyomo_sed.records.arrays import Dates, Floats
+from pyomo_sed.records.names import find_name, listed
+from pyomo_sed.records.records import MW, Records
+from pyomo_sed.scenarios.history import over_horizon
+from pyomo_sed.scenarios.horizon import Horizon
+from pyomo_sed.scenarios.hypercube import chunked_points
+from pyomo_sed.scenarios.matching import Matching, match_cases, site_names
+from pyomo_sed.scenarios.scenarios import Scenarios, digest
+from pyomo_sed.scenarios.source import Arrays, Draws, span
+
+
+@dataclass(frozen=True, eq=False)
+class FixedSource:
+    """The scenarios in their given order. `dates` are set if they are recorded days."""
+
+    case: Case
+    series: tuple[Series, ...]
+    fixed: Draws
+    follows_forecast: bool
+    dates: Dates | None = None
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    calibration = None
+    kind = "fixed"
+
+    @classmethod
+    def for_cases(cls, cases: Sequence[Case], days: Scenarios | Records) -> list[Self]:
+        """The same days, as the series of each case."""
+        horizon, notes = Horizon(cases[0].periods, cases[0].period_hours), list[str]()
+        if isinstance(days, Records):
+            notes, days = step_notes(days.step_hours, horizon), recorded_days(days, cases)
+        values, dates = _over_periods(days, horizon, notes), days.dates
+        weights = np.ones(len(days)) if days.equally_likely else days.weights * len(days)
+
+        def where(row: int) -> str:
+            return f"scenario {row}" if dates is None else f"the records of {dates[row]}"
+
+        matchings = match_cases(cases, days.names, days.units)
+        return [
+            cls(
+                case,
+                matching.series,
+                Draws.of(matching.mw(values), weights=weights),
+                days.follows_forecast,
+                dates,
+                (*notes, *matching.check(values, where), *unmatched_notes(case, matching.series)),
+                (*([] if days.follows_forecast else matching.doubts(values)), *resized(matchings)),
+            )
+            for case, matching in zip(cases, matchings, strict=True)
+        ]
+
+    @classmethod
+    def certain(cls, case: Case) -> Self:
+        """The one scenario in which everything is as the case says."""
+        return cls(case, (), Draws.of(np.zeros((1, case.periods, 0))), follows_forecast=True)
+
+    @property
+    def horizon_days(self) -> int:
+        return Horizon(self.case.periods, self.case.period_hours).days
+
+    @property
+    def content_hash(self) -> str:
+        names = [one.name for one in self.series]
+        return digest([names, self.follows_forecast], [self.fixed.values_mw, self.fixed.weights])
+
+    def describe(self) -> str:
+        if not self.series:
+            return "the case's own forecasts and loads"
+        days = (
+            counted(len(self.fixed), "given scenario") if self.dates is None else span(self.dates)
+        )
+        return f"{kinds_of(self.series)} in {days}"
+
+    def chunks(self, count: int, seed: int) -> Iterator[Draws]:
+        reach = np.cumsum(self.fixed.weights)
+        for points in chunked_points(count, 1, seed, width=self.fixed.values_mw[0].size):
+            rows = np.searchsorted(reach, points[:, 0] * reach[-1])
+            yield Draws.of(self.fixed.values_mw[rows])
+
+    def recorded(self) -> Draws | None:
+        return None if self.dates is None else self.fixed
+
+    def read(self, days: object) -> Draws:
+        return read_days(self.case, self.series, days)
+
+    def to_arrays(self) -> tuple[Arrays, dict[str, Any]]:
+        arrays: Arrays = {"values_mw": self.fixed.values_mw, "weights": self.fixed.weights}
+        return arrays | ({} if self.dates is None else {"dates": self.dates}), {
+            "kind": self.kind,
+            "series": [one.name for one in self.series],
+            "follows_forecast": self.follows_forecast,
+            "notes": self.notes,
+            "cautions": self.cautions,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], data: Mapping[str, Any], case: Case) -> Self:
+        known = {one.name: one for one in (*case_series(case), *availability_series(case))}
+        return cls(
+            case,
+            tuple(known[name] for name in data["series"]),
+            Draws.of(arrays["values_mw"], weights=arrays["weights"]),
+            data["follows_forecast"],
+            arrays.get("dates"),
+            tuple(data["notes"]),
+            tuple(data["cautions"]),
+        )
+
+
+def read_days(case: Case, series: Sequence[Series], days: object) -> Draws:
+    """A user's scenarios or records, which must be of just these series."""
+    if not isinstance(days, Scenarios | Records):
+        raise InputError(f"give Scenarios, or what read_records returns, not {type(days).__name__}")
+    (source,) = FixedSource.for_cases([case], days)
+    given, wanted = ([one.name for one in some] for some in (source.series, series))
+    if set(given) != set(wanted):
+        raise InputError(f"these days are of {listed(given)}, but the study is of {listed(wanted)}")
+    columns = [given.index(name) for name in wanted]
+    return replace(source.fixed, values_mw=source.fixed.values_mw[..., columns])
+
+
+def named_for(records: Records, cases: Sequence[Case]) -> Records:
+    """A lone series without a name of its own takes that of the cases' only series."""
+    sites = site_names(cases)
+    if records.named or find_name(records.names[0], sites):
+        return records
+    if len(sites) > 1:
+        raise InputError(
+            f"the records do not say which series they are, and {cases[0].name} has "
+            f"{listed(sites)}; say which with --records SERIES=FILE or --column SERIES=NAME"
+        )
+    return replace(records, names=tuple(sites) or records.names, named=True)
+
+
+def recorded_days(records: Records, cases: Sequence[Case]) -> Scenarios:
+    """Each complete day as a scenario; for a longer horizon, each run of days."""
+    records, horizon = named_for(records, cases), Horizon(cases[0].periods, cases[0].period_hours)
+    dates, values = over_horizon(records, horizon)
+    horizon.require_runs(len(dates), 1, f"the horizon of {cases[0].name}")
+    return Scenarios(
+        records.names, values, units=records.units, follows_forecast=False, dates=dates
+    )
+
+
+def step_notes(step_hours: float, horizon: Horizon) -> list[str]:
+    """The note for values that are coarser than the case's periods."""
+    if step_hours <= 1.001 * horizon.period_hours:
+        return []
+    return [f"each value is held for {step_hours:g} h, over periods of {horizon.period_hours:g} h"]
+
+
+def unmatched_notes(case: Case, series: Sequence[Series]) -> list[str]:
+    """The note on the series that do not vary."""
+    varied = {one.name for one in series}
+    kept = [one.name for one in case_series(case) if one.name not in varied]
+    blank = [p.id for p in case.plants if p.id not in varied and p.forecast_mw is None]
+    return [f"without records, {listed(kept, 6)} keep the case's own values"] * bool(kept) + [
+        f"no records and no forecast_mw, and so no power, at {listed(blank, 6)}"
+    ] * bool(blank)
+
+
+def resized(matchings: Sequence[Matching]) -> list[str]:
+    """The caution for compared cases that differ in a size which values in MW override."""
+    sizes: dict[str, set[float]] = {}
+    for matching in matchings:
+        total_mw = np.bincount(matching.columns, [one.size_mw for one in matching.series])
+        for column in np.unique(matching.columns):
+            if matching.units[column] == MW:
+                sizes.setdefault(matching.names[column], set()).add(round(total_mw[column], 6))
+    if not (names := [name for name, found in sizes.items() if len(found) > 1]):
+        return []
+    return [
+        f"the cases differ in the size of {listed(names, 6)}, but values in MW are the same in "
+        f"all. To have them follow the size, give shares, or --read-as size={names[0]}=MW"
+    ]
+
+
+def kinds_of(series: Sequence[Series]) -> str:
+    """The series' kinds as a phrase, such as "wind, solar and load"."""
+    *others, last = dict.fromkeys([one.kind for one in series] or ["nothing"])
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _over_periods(days: Scenarios, horizon: Horizon, notes: list[str]) -> Floats:
+    """Scenarios that state their period length are averaged to the case's, and may be longer."""
+    step = days.period_hours or horizon.period_hours
+    needed = horizon.steps(step) if days.period_hours else horizon.periods
+    if days.periods < needed or (days.period_hours is None and days.periods > needed):
+        raise InputError(
+            f"the scenarios have {counted(days.periods, 'period')}"
+            f"{f' of {step:g} h' * bool(days.period_hours)}, but the case has {horizon.periods:,} "
+            f"of {horizon.period_hours:g} h"
+        )
+    if days.periods > needed:
+        notes.append(f"only the first {needed * step:g} h of each scenario are used")
+    notes += step_notes(step, horizon)
+    return horizon.averaged(days.values[:, :needed], step)

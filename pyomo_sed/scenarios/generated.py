@@ -1,0 +1,195 @@
+"""A source that generates scenarios from records: days like them, or a forecast's outcomes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from pyomo_sed.errors import InputError
+from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series
+from pyomo_sed.records.arrays import Dates, Floats
+from pyomo_sed.records.names import listed
+from pyomo_sed.records.records import Records
+from pyomo_sed.scenarios.calibration import calibration_cautions, held_out
+from pyomo_sed.scenarios.fixed import (
+    kinds_of,
+    named_for,
+    read_days,
+    resized,
+    step_notes,
+    unmatched_notes,
+)
+from pyomo_sed.scenarios.given import Given
+from pyomo_sed.scenarios.history import over_horizon
+from pyomo_sed.scenarios.horizon import Horizon
+from pyomo_sed.scenarios.learning import Law, Learner, draw_chunks, too_short
+from pyomo_sed.scenarios.matching import Matching, match_cases
+from pyomo_sed.scenarios.scenarios import digest
+from pyomo_sed.scenarios.scores import Calibration
+from pyomo_sed.scenarios.source import Arrays, Draws, span
+
+
+@dataclass(frozen=True, eq=False)
+class GeneratedSource:
+    """`given` is the forecast that the scenarios follow, if they follow one."""
+
+    case: Case
+    learner: Learner
+    matching: Matching
+    given: Given | None
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    fixed = None
+    kind = "generated"
+
+    @classmethod
+    def for_cases(
+        cls,
+        cases: Sequence[Case],
+        records: Records,
+        forecasts: Records | None,
+        date: np.datetime64 | None,
+    ) -> list[Self]:
+        """One model of all the series that any case has, so that a seed is the same day in all."""
+        records, horizon = named_for(records, cases), _horizon(cases[0])
+        matchings = match_cases(cases, records.names, records.units)
+        learner = Learner(records, forecasts)
+        givens: list[Given | None] = [None] * len(cases)
+        if date is not None:
+            givens = [learner.forecast_on(date, horizon)] * len(cases)
+        elif forecasts is not None:
+            givens = [Given(own, horizon, None) for own in _own_forecasts(cases, matchings)]
+        sources = []
+        for case, matching, given in zip(cases, matchings, givens, strict=True):
+            notes = step_notes(records.step_hours, horizon) + unmatched_notes(case, matching.series)
+            notes += _checked(matching, records, horizon, "records")
+            if learner.forecasts is not None:
+                _checked(matching, learner.forecasts, horizon, "forecasts")
+            doubts = matching.doubts(records.values) + resized(matchings)
+            sources.append(cls(case, learner, matching, given, tuple(notes), tuple(doubts)))
+            sources[-1]._law  # noqa: B018  (too few days are refused now, before any solve)
+        return sources
+
+    @cached_property
+    def _law(self) -> tuple[Law, int]:
+        return self.learner.law(_horizon(self.case), self.given)
+
+    @cached_property
+    def series(self) -> tuple[Series, ...]:
+        """For a date, each series' own values are that day's forecast."""
+        if self.given is None or self.given.date is None:
+            return self.matching.series
+        own_mw = self.matching.mw(self.given.values[None])[0].T.tolist()
+        pairs = zip(self.matching.series, own_mw, strict=True)
+        return tuple(replace(one, own_mw=tuple(values)) for one, values in pairs)
+
+    @property
+    def follows_forecast(self) -> bool:
+        return self.given is not None
+
+    @property
+    def dates(self) -> Dates | None:
+        return None if self.given else over_horizon(self.learner.records, _horizon(self.case))[0]
+
+    @property
+    def horizon_days(self) -> int:
+        return _horizon(self.case).days
+
+    @property
+    def content_hash(self) -> str:
+        learner, given = self.learner, self.given
+        hashes = [one.content_hash for one in (learner.records, learner.forecasts) if one]
+        return digest([hashes, given and str(given.date)], [given.values] if given else [])
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        if self.given is None or self.learner.history is None:
+            return None
+        return held_out(self.learner.history, self.given.horizon, self._totals_by_kind)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        short = too_short(self._law[1], self.follows_forecast)
+        tested = calibration_cautions(self.calibration) if self.follows_forecast else []
+        return (*self.doubts, *([short] if short else []), *tested)
+
+    def _totals_by_kind(self, values: Floats) -> dict[str, Floats]:
+        mw, kinds = self.matching.mw(values), np.array([one.kind for one in self.series])
+        return {kind: mw @ (kinds == kind).astype(float) for kind in dict.fromkeys(kinds.tolist())}
+
+    def describe(self) -> str:
+        if self.given is None or self.learner.history is None:
+            return f"{kinds_of(self.series)} generated from {span(self.learner.records.dates)}"
+        date = self.given.date
+        forecast = "the case's forecast" if date is None else f"the forecast for {date}"
+        history = span(self.learner.history.actual.dates)
+        return f"{kinds_of(self.series)} given {forecast}, with errors learned from {history}"
+
+    def chunks(self, count: int, seed: int) -> Iterator[Draws]:
+        width = self.case.periods * len(self.matching.names)
+        for values in draw_chunks(self._law[0], count, seed, width):
+            yield Draws.of(self.matching.mw(values))
+
+    def recorded(self) -> Draws | None:
+        if self.given is not None:
+            return None
+        return Draws.of(
+            self.matching.mw(over_horizon(self.learner.records, _horizon(self.case))[1])
+        )
+
+    def read(self, days: object) -> Draws:
+        return read_days(self.case, self.series, days)
+
+    def to_arrays(self) -> tuple[Arrays, dict[str, Any]]:
+        arrays: Arrays = {} if self.given is None else {"given": self.given.values}
+        for name in ("records", "forecasts"):
+            if (records := getattr(self.learner, name)) is not None:
+                arrays |= {name: records.values, f"{name}_dates": records.dates}
+        date = self.given and self.given.date
+        return arrays, {
+            "kind": self.kind,
+            "names": self.matching.names,
+            "units": self.matching.units,
+            "date": None if date is None else str(date),
+            "notes": self.notes,
+            "doubts": self.doubts,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], data: Mapping[str, Any], case: Case) -> Self:
+        def stored(name: str) -> Records:
+            return Records(data["names"], arrays[f"{name}_dates"], arrays[name], data["units"])
+
+        learner = Learner(stored("records"), stored("forecasts") if "forecasts" in arrays else None)
+        date = None if data["date"] is None else np.datetime64(data["date"], "D")
+        given = Given(arrays["given"], _horizon(case), date) if "given" in arrays else None
+        matching = Matching.of(case, data["names"], data["units"])
+        return cls(case, learner, matching, given, tuple(data["notes"]), tuple(data["doubts"]))
+
+
+def _horizon(case: Case) -> Horizon:
+    return Horizon(case.periods, case.period_hours)
+
+
+def _checked(matching: Matching, records: Records, horizon: Horizon, what: str) -> list[str]:
+    dates, values = over_horizon(records, horizon)
+    return matching.check(values, lambda row: f"the {what} of {dates[row]}")
+
+
+def _own_forecasts(cases: Sequence[Case], matchings: Sequence[Matching]) -> list[Floats]:
+    """Each case's own values. A series that it lacks takes those of a case that has it."""
+    for case, matching in zip(cases, matchings, strict=True):
+        varied = {one.id for one in matching.series if one.role == "plant"}
+        if blank := [p.id for p in case.plants if p.id in varied and p.forecast_mw is None]:
+            raise InputError(
+                f"{case.name}: scenarios follow the case's forecast, but {listed(blank)} has no "
+                "forecast_mw; add it, or take a day's forecast from the records with --date"
+            )
+    owns = [matching.own_values() for matching in matchings]
+    anyone = np.zeros_like(owns[0])
+    for own in reversed(owns):
+        anyone = np.where(np.isnan(own), anyone, own)
+    return [np.where(np.isnan(own), anyone, own) for own in owns]

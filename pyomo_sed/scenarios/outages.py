@@ -1,0 +1,159 @@
+"""Forced outages: a two-state Markov chain for each unit, beside any other source."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pyomo_sed.errors import InputError
+from pyomo_sed.grid.messages import counted
+from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series, availability_series
+from pyomo_sed.records.arrays import Dates, Flags, Floats
+from pyomo_sed.records.names import listed
+from pyomo_sed.scenarios.fixed import read_days
+from pyomo_sed.scenarios.hypercube import unit_points
+from pyomo_sed.scenarios.scenarios import digest
+from pyomo_sed.scenarios.scores import Calibration
+from pyomo_sed.scenarios.source import Arrays, Draws, Source
+
+STARTS = ("steady", "available")
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """The units that can fail. Each array holds, for each unit, the chance that it is out.
+
+    Attributes:
+        at_first: In period 0.
+        after_up, after_down: In any later period, if it was available or out in the one before.
+    """
+
+    series: tuple[Series, ...]
+    periods: int
+    at_first: Floats
+    after_up: Floats
+    after_down: Floats
+
+    @classmethod
+    def of(cls, case: Case, start: str) -> Self:
+        """The chain in continuous time, seen once a period. That is exact for any period length."""
+        if start not in STARTS:
+            raise InputError(f"forced outages start as {' or '.join(STARTS)}, not {start!r}")
+        series, units = availability_series(case), {unit.id: unit for unit in case.generators}
+        failing = [units[one.id] for one in series]
+        if missing := [unit.id for unit in failing if unit.mean_repair_h is None]:
+            raise InputError(
+                f"{case.name}: forced outages need a mean_repair_h for each unit with a "
+                f"forced_outage_rate, and {listed(missing)} has none"
+            )
+        rate = np.array([unit.forced_outage_rate for unit in failing], float)
+        repair_h = np.array([unit.mean_repair_h for unit in failing], float)
+        # The state is forgotten at the rate of failures plus that of repairs.
+        kept = np.exp(-case.period_hours / np.maximum(repair_h * (1 - rate), 1e-12))
+        after_up = rate * (1 - kept)
+        at_first = rate if start == "steady" else np.zeros(len(rate))
+        return cls(series, case.periods, at_first, after_up, after_up + kept)
+
+    def draw(self, count: int, seed: int) -> Flags:
+        """Scenarios × periods × units, true where a unit is out.
+
+        A unit's failures depend on the seed and its id alone, so compared cases share them.
+        """
+        out = np.empty((count, self.periods, len(self.series)), bool)
+        for at, one in enumerate(self.series):
+            key = int.from_bytes(hashlib.sha256(one.id.encode(errors="replace")).digest()[:8])
+            (points,) = unit_points(count, self.periods, [seed, key], latin=True, chunk_size=count)
+            chance = self.at_first[at]
+            for period in range(self.periods):
+                out[:, period, at] = now = points[:, period] < chance
+                chance = np.where(now, self.after_down[at], self.after_up[at])
+        return out
+
+    def available_mw(self, out: Flags) -> Floats:
+        """The capacity that each unit has left."""
+        return np.where(out, 0.0, [one.size_mw for one in self.series])
+
+
+@dataclass(frozen=True, eq=False)
+class OutageSource:
+    """Another source's series, and after them the units' availability, which is independent."""
+
+    case: Case
+    base: Source
+    start: str
+    chains: Chains
+    fixed = None
+    kind = "forced-outages"
+
+    @classmethod
+    def beside(cls, case: Case, base: Source, start: str) -> Self:
+        if given := [one.name for one in base.series if one.role == "availability"]:
+            raise InputError(
+                f"the scenarios already give the availability of {listed(given, 6)}; leave out "
+                "either those columns or --forced-outages"
+            )
+        return cls(case, base, start, Chains.of(case, start))
+
+    @property
+    def series(self) -> tuple[Series, ...]:
+        return (*self.base.series, *self.chains.series)
+
+    @property
+    def follows_forecast(self) -> bool:
+        return self.base.follows_forecast
+
+    @property
+    def dates(self) -> Dates | None:
+        return self.base.dates
+
+    @property
+    def horizon_days(self) -> int:
+        return self.base.horizon_days
+
+    @property
+    def content_hash(self) -> str:
+        return digest([self.base.content_hash, self.kind, self.start])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self.base.notes)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return tuple(self.base.cautions)
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self.base.calibration
+
+    def describe(self) -> str:
+        state = "in the steady state" if self.start == "steady" else "that start out available"
+        outages = f"forced outages of {counted(len(self.chains.series), 'unit')} {state}"
+        return f"{self.base.describe()}, with {outages}" if self.base.series else outages
+
+    def chunks(self, count: int, seed: int) -> Iterator[Draws]:
+        chunks, done = self.base.chunks(count, seed), 0
+        out = self.chains.draw(count, seed)
+        for chunk in chunks:
+            yield self.joined(chunk, out[done : done + len(chunk)])
+            done += len(chunk)
+
+    def joined(self, days: Draws, out: Flags) -> Draws:
+        """Days of the other source with these outages. Its coefficients no longer describe them."""
+        values_mw = np.concatenate([days.values_mw, self.chains.available_mw(out)], axis=2)
+        return Draws.of(values_mw, weights=days.weights)
+
+    def recorded(self) -> Draws | None:
+        """Outages were not recorded, so each day gets drawn ones."""
+        days = self.base.recorded()
+        return None if days is None else self.joined(days, self.chains.draw(len(days), 0))
+
+    def read(self, days: object) -> Draws:
+        return read_days(self.case, self.series, days)
+
+    def to_arrays(self) -> tuple[Arrays, dict[str, Any]]:
+        arrays, data = self.base.to_arrays()
+        return arrays, {"kind": self.kind, "start": self.start, "base": data}

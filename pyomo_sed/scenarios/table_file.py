@@ -1,0 +1,117 @@
+"""Files of scenarios: a row for each scenario and period, and a column for each series."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pyomo_sed.errors import InputError
+from pyomo_sed.files import PathLike, atomic_path
+from pyomo_sed.records.arrays import Floats, Integers
+from pyomo_sed.records.names import folded
+from pyomo_sed.records.records import MW, SHARE
+from pyomo_sed.scenarios.scenarios import Scenarios
+
+_KEYS = ("scenario", "period", "weight")
+_ALIASES = {"probability": "weight", "weights": "weight"}
+_UNIT = re.compile(r"(.+?)\s*[\[(]\s*(mw|kw|gw|share|p\.?u\.?|%|m/s)\s*[\])]\s*", re.IGNORECASE)
+_UNITS = {"mw": (MW, 1.0), "kw": (MW, 1e-3), "gw": (MW, 1e3), "%": (SHARE, 0.01)}
+
+Fail = Callable[[str, int | None], InputError]
+
+
+def read_scenarios(path: PathLike) -> Scenarios | None:
+    """The scenarios in the order of their first rows; None if the file has no `scenario` column."""
+    import pandas as pd
+
+    try:
+        frame = pd.read_csv(path)
+    except (OSError, ValueError):
+        return None
+
+    def fail(message: str, row: int | None = None) -> InputError:
+        return InputError(f"{path}: {message}")
+
+    labels = [str(label).strip() for label in frame.columns]
+    keys = {_ALIASES.get(folded(label), folded(label)): at for at, label in enumerate(labels)}
+    if "scenario" not in keys:
+        return None
+
+    def numbers(column: int) -> Floats:
+        values = pd.to_numeric(frame.iloc[:, column], errors="coerce").to_numpy(float)
+        if (wrong := np.flatnonzero(~np.isfinite(values))).size:
+            raise fail(f'"{labels[column]}" has no number', int(wrong[0]))
+        return values
+
+    if "period" not in keys:
+        raise fail('a table of scenarios needs a column "period", counted from 0', None)
+    scenario, found = pd.factorize(frame.iloc[:, keys["scenario"]].astype(str).str.strip())
+    ids = list(found)
+    columns = [at for at, label in enumerate(labels) if at not in map(keys.get, _KEYS) and label]
+    if not columns or not ids:
+        raise fail("a table of scenarios needs rows, and a column for at least one series", None)
+    rows = _rows(scenario, numbers(keys["period"]), ids, fail)
+    names, units, factors = zip(*(_heading(labels[at], fail) for at in columns), strict=True)
+    values = np.column_stack([numbers(at) for at in columns])[rows] * factors
+    weights = _weights(numbers(keys["weight"]), rows, ids, fail) if "weight" in keys else None
+    try:
+        return Scenarios(names, values, weights, units)
+    except InputError as error:
+        raise fail(str(error).removeprefix("scenarios: "), None) from None
+
+
+def write_scenarios(scenarios: Scenarios, path: Path) -> None:
+    """As Parquet if the name says so, and otherwise as CSV."""
+    from pyomo_sed.spreadsheet import write_csv
+
+    frame = scenarios.to_frame()
+    if scenarios.equally_likely:
+        frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), _KEYS.index("weight"))]
+    if path.suffix.lower() == ".parquet":
+        with atomic_path(path) as scratch:
+            frame.to_parquet(scratch, index=False)
+    else:
+        write_csv(path, list(frame.columns), frame.itertuples(index=False))
+
+
+def _heading(label: str, fail: Fail) -> tuple[str, str, float]:
+    """A series' name, its unit, and the factor to that unit."""
+    label = label.removeprefix("'")  # what keeps a name text in a spreadsheet
+    if not (match := _UNIT.fullmatch(label)):
+        return label, MW, 1.0
+    if match[2].lower() == "m/s":
+        raise fail(f'"{label}" holds wind speeds, but scenarios are power; use --wind', None)
+    return match[1], *_UNITS.get(match[2].lower(), (SHARE, 1.0))
+
+
+def _rows(scenario: Integers, period: Floats, ids: Sequence[str], fail: Fail) -> Integers:
+    """Scenarios × periods: the row of each. Every scenario has every period once."""
+    if (wrong := np.flatnonzero((period < 0) | (period % 1 != 0))).size:
+        raise fail(f"the period {period[wrong[0]]:g} is not a whole number from 0", int(wrong[0]))
+    if period.min() > 0:
+        raise fail(f"periods are counted from 0, but the first here is {period.min():g}", None)
+    order = np.lexsort((period, scenario))
+    counts, periods = np.bincount(scenario), int(period.max()) + 1
+    expected = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
+    if (wrong := np.flatnonzero(period[order] != expected)).size:
+        row, wanted = int(order[wrong[0]]), expected[wrong[0]]
+        if period[row] < wanted:
+            raise fail(f"scenario {ids[scenario[row]]} has period {period[row]:g} twice", row)
+        raise fail(f"scenario {ids[scenario[row]]} lacks period {wanted}", None)
+    if (short := np.flatnonzero(counts < periods)).size:
+        raise fail(f"scenario {ids[short[0]]} lacks period {counts[short[0]]}", None)
+    return order.reshape(len(ids), periods)
+
+
+def _weights(by_row: Floats, rows: Integers, ids: Sequence[str], fail: Fail) -> Floats:
+    weights = by_row[rows]
+    for wrong, cause in (
+        (weights < 0, "is negative"),
+        (~np.isclose(weights, weights[:, :1], atol=0), "differs from that in its period 0"),
+    ):
+        if wrong.any():
+            scenario, period = np.argwhere(wrong)[0]
+            said = f"the weight of scenario {ids[scenario]}, {weights[scenario, period]:g}, {cause}"
+            raise fail(said, int(rows[scenario, period]))
+    return weights[:, 0]
