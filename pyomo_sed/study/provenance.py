@@ -1,26 +1,33 @@
 """What went into a study, so that it can be recognised and reproduced."""
 
 import hashlib
-import json
 import platform
 from dataclasses import asdict, dataclass
 from importlib import metadata
 
-import numpy as np
-
+from pyomo_sed.dispatch.fast.prepare import Customize
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.versions import as_version_1, case_hash
+from pyomo_sed.scenarios.source import Source
+from pyomo_sed.study.fingerprint import model_hash
+from pyomo_sed.study.options import Options
 from pyomo_sed.study.settings import Settings
+from pyomo_sed.study.wind_check import wind_hashes
 from pyomo_sed.version import __version__
-from pyomo_sed.wind.history import WindHistory
-from pyomo_sed.wind.model import WindModel
 
 _LIBRARIES = ("pyomo", "highspy", "GPy", "numpy", "scipy", "scikit-learn")
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Hashes are SHA-256. `model_hash` covers the case and whatever `customize` added to it, and
-    `wind_model_hash` the records, the power curves and the wind model's settings.
+    """Hashes are SHA-256.
+
+    Attributes:
+        model_hash: Of the case and of whatever `customize` changed in its model.
+        source_hash: Of all that decides the scenarios. It is None in a result that was stored in
+            version 1, whose `case_hash` and `model_hash` were also made in another way.
+        wind_hash, wind_model_hash, unseen_wind_hash: Of the records of wind speeds, of those with
+            their model's settings and power curves, and of the years that it is checked on.
     """
 
     case: str
@@ -33,51 +40,46 @@ class Inputs:
     settings: Settings
     command: str
     versions: dict[str, str]
+    source_hash: str | None = None
 
-    def differences(self, other: "Inputs") -> list[str]:
-        """What sets the two apart, of all that decides a result."""
-        ours, theirs = self._deciding(), other._deciding()
-        return [name for name in ours if ours[name] != theirs[name]]
+    @property
+    def is_version_1(self) -> bool:
+        return self.source_hash is None
+
+    def differences(self, stored: "Inputs", case: Case) -> list[str]:
+        """What sets these inputs, which are of `case`, apart from those of a stored result."""
+        if stored.is_version_1:
+            text = (as_version_1(case) or "").encode()
+            ours = hashlib.sha256(text).hexdigest(), self.customized
+            same_case = ours == (stored.case_hash, stored.customized)
+        else:
+            same_case = self.model_hash == stored.model_hash
+        ours_by_name, theirs = self._deciding(), stored._deciding()
+        others = [name for name, value in ours_by_name.items() if value != theirs[name]]
+        return others if same_case else ["case", *others]
 
     def _deciding(self) -> dict[str, object]:
-        wind = self.wind_model_hash, self.unseen_wind_hash
-        return {"case": self.model_hash, "wind": wind, **asdict(self.settings)}
+        source = self.source_hash or self.wind_model_hash, self.unseen_wind_hash
+        return {"scenarios": source, **asdict(self.settings)}
 
 
 def describe_inputs(
     case: Case,
-    wind: WindModel,
-    unseen: WindHistory | None,
+    source: Source,
+    customize: Customize | None,
+    options: Options,
     settings: Settings,
-    *,
-    model_hash: str,
-    customized: bool,
-    command: str | None,
+    command: str,
 ) -> Inputs:
     versions = {"pyomo-sed": __version__, "python": platform.python_version()}
     return Inputs(
-        case=case.name,
-        case_hash=hashlib.sha256(case.model_dump_json().encode()).hexdigest(),
-        model_hash=model_hash,
-        customized=customized,
-        wind_hash=wind.history_.content_hash,
-        wind_model_hash=_wind_model_hash(wind),
-        unseen_wind_hash=unseen.content_hash if unseen else None,
+        case.name,
+        case_hash(case),
+        model_hash(case, customize, source.series),
+        customize is not None,
+        *wind_hashes(source, options.unseen_wind),
         settings=settings,
-        command=command or _library_call(settings, customized),
+        command=command,
         versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
+        source_hash=source.content_hash,
     )
-
-
-def _wind_model_hash(wind: WindModel) -> str:
-    choices = [wind.history_.content_hash, wind.sites_, wind.dependence, wind.variance_kept]
-    digest = hashlib.sha256(json.dumps(choices).encode())
-    for curve in wind.power_curves_.values():
-        digest.update(np.array([curve.speed_m_s_, curve.power_pu_], "<f8").tobytes())
-    return digest.hexdigest()
-
-
-def _library_call(settings: Settings, customized: bool) -> str:
-    options = [f"{name}={value!r}" for name, value in settings.given().items()]
-    arguments = ["study.case", "study.wind", *options, *["customize=customize"] * customized]
-    return f"sed.run_study({', '.join(arguments)})"

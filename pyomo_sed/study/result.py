@@ -2,59 +2,99 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pyomo_sed.dispatch.wind_input import checked_wind_mw
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series, own_values_mw, wind_series
+from pyomo_sed.scenarios.scores import Calibration
+from pyomo_sed.scenarios.source import Draws, Source
 from pyomo_sed.study.budget import ErrorBudget, Validation
+from pyomo_sed.study.commitment import Commitment
 from pyomo_sed.study.drivers import Drivers
 from pyomo_sed.study.emulators import Emulator
+from pyomo_sed.study.folder import Format
+from pyomo_sed.study.given import given_days
 from pyomo_sed.study.provenance import Inputs
-from pyomo_sed.study.sampling import Days, Indices
+from pyomo_sed.study.replay import Replay
+from pyomo_sed.study.sampling import Indices
 from pyomo_sed.study.shedding import Shedding
+from pyomo_sed.study.sources import wind_model
 from pyomo_sed.study.statistics import CostStatistics
+from pyomo_sed.study.whole_units import WholeUnits
 from pyomo_sed.study.wind_check import WindCheck
-from pyomo_sed.surrogate.price_gp import PriceGP
-from pyomo_sed.wind.history import WindHistory
-from pyomo_sed.wind.model import WindModel, WindSamples
+from pyomo_sed.wind.model import WindModel
 
-FORMAT = "pyomo-sed-study"
-VERSION = 1
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Where the scenarios came from.
+
+    Attributes:
+        is_fixed: Whether they are a given set, which has no sampling error.
+        calibration: How scenarios that follow a forecast did on held-out days.
+    """
+
+    description: str
+    series: list[str]
+    is_fixed: bool
+    notes: list[str]
+    calibration: Calibration | None
+
+    @classmethod
+    def of(cls, source: Source) -> Self:
+        names, is_fixed = [one.name for one in source.series], source.fixed is not None
+        return cls(source.describe(), names, is_fixed, list(source.notes), source.calibration)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Summary:
-    """A study's figures: what `--json` prints. `cautions` say what should not be trusted."""
+class Figures:
+    """What `--json` prints of any result. `cautions` say what should not be trusted."""
+
+    FORMAT: ClassVar[Format]
 
     method: str
     solves: int
     samples: int
     seed: int
+    cautions: list[str]
+    uncertainty: Uncertainty
+
+    def _as_dict(self, kind: type["Figures"]) -> dict[str, Any]:
+        figures = {field.name: getattr(self, field.name) for field in dataclasses.fields(kind)}
+        return self.FORMAT.header | dataclasses.asdict(kind(**figures))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(Figures):
+    """A study's figures. `replay` sets the recorded days beside the generated scenarios."""
+
+    FORMAT: ClassVar[Format] = Format("study", 2)
+
     cost: CostStatistics
     errors: ErrorBudget
-    cautions: list[str]
     validation: Validation | None
     shedding: Shedding
+    commitment: Commitment | None
+    whole_units: WholeUnits | None
     drivers: Drivers
-    wind_check: WindCheck
+    replay: Replay | None
+    wind_check: WindCheck | None
     inputs: Inputs
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain JSON data."""
-        figures = {field.name: getattr(self, field.name) for field in dataclasses.fields(Summary)}
-        return {"format": FORMAT, "version": VERSION, **dataclasses.asdict(Summary(**figures))}
+        return self._as_dict(Summary)
 
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    """Solved days beside what an emulator that had not seen them predicted.
+    """Solved scenarios beside what an emulator that had not seen them predicted.
 
-    `sample` is each day's position among the samples, or −1 if it was drawn apart from them.
+    `sample` is each one's position among the samples, or −1 if it was drawn apart from them.
     """
 
     sample: Indices
@@ -67,18 +107,21 @@ class Study(Summary):
     """The distribution of a day's cost, how sure it is, and what drives it.
 
     Attributes:
-        costs: One for each sample: the solver's where `is_solved`, or else the emulator's.
-        wind_mw: Samples × periods × farms, the wind on offer that each cost belongs to.
-        cross_validated, validated: The emulator against the solver, on the training days and on
-            those of `validate`.
-        recorded_costs: The emulated cost of each recorded day, as dated by `wind.dates_`.
-        wind: The wind model, for this case's farms and periods.
+        case: As it was given. A commitment that the study held is in `commitment.online`.
+        costs: One for each scenario: the solver's where `is_solved`, or else the emulator's.
+        weights: Each scenario's probability.
+        values_mw: Scenarios × periods × `series`, the values that each cost belongs to.
+        cross_validated, validated: The emulator against the solver, on the training scenarios and
+            on those of `validate`.
+        recorded_costs: The cost of each recorded day, in the order of their dates. It is empty if
+            the scenarios are not meant to be like any recorded days.
     """
 
     case: Case
-    wind: WindModel
+    source: Source
     costs: Floats
-    wind_mw: Floats
+    weights: Floats
+    values_mw: Floats
     is_solved: np.typing.NDArray[np.bool_]
     recorded_costs: Floats
     cross_validated: Checks
@@ -86,53 +129,65 @@ class Study(Summary):
     emulator: Emulator
 
     def __post_init__(self) -> None:
-        for values in (self.costs, self.wind_mw, self.is_solved, self.recorded_costs):
+        for values in (self.costs, self.weights, self.values_mw, self.is_solved, self.recorded_costs):
             values.flags.writeable = False
 
-    def predict(self, wind: ArrayLike | WindHistory | WindSamples) -> Floats:
+    @property
+    def series(self) -> tuple[Series, ...]:
+        """The uncertain series, each with its `name`, `kind` and `area`."""
+        return self.source.series
+
+    @property
+    def wind(self) -> WindModel | None:
+        """The model of wind speeds for this case's farms and periods, if the study has one."""
+        return wind_model(self.source)
+
+    @property
+    def wind_mw(self) -> Floats:
+        """Scenarios × periods × farms, the wind on offer."""
+        return farms_mw(self.case, self.series, self.values_mw)
+
+    def predict(self, wind: Any) -> Floats:
         """The cost of new days, without a solve.
 
-        `wind` is records from `read_wind`, samples from `study.wind`, or MW as days × periods ×
-        farms. One day of periods × farms gives one cost.
+        They are `Scenarios`, records, samples from `study.wind`, or MW as days × periods × series.
+        One day of periods × series gives one cost.
         """
         days, shape = self._days(wind)
         return self.emulator.predict(days).reshape(shape)[()]
 
-    def predict_std(self, wind: ArrayLike | WindHistory | WindSamples) -> Floats:
+    def predict_std(self, wind: Any) -> Floats:
         """The emulator's own standard deviation about each cost that `predict` gives."""
         days, shape = self._days(wind)
         return np.sqrt(self.emulator.variance(days)).reshape(shape)[()]
 
-    def _days(self, wind: Any) -> tuple[Days, tuple[int, ...]]:
-        if isinstance(wind, WindHistory):
-            wind = self.wind.recorded(wind)
-        if isinstance(wind, WindSamples):
-            shape = wind.power_pu.shape[1:], wind.coefficients.shape[1]
-            if shape != (self.wind_mw.shape[1:], self.wind.n_coefficients_):
-                raise InputError("these samples are of another wind model; use study.wind.sample")
-            return Days.of(wind, self.case), (-1,)
-        if not isinstance(self.emulator.model, PriceGP):
+    def _days(self, given: Any) -> tuple[Draws, tuple[int, ...]]:
+        is_table = hasattr(given, "__array__") or isinstance(given, list | tuple)
+        if not is_table:
+            return self.source.read(given), (-1,)
+        if self.wind is not None and not self.emulator.uses_prices:
             raise InputError(
                 "the gp emulator works on wind speeds, not MW; give it records from read_wind "
                 "or samples from study.wind"
             )
-        several = _holds_days(wind)
-        wind_mw = np.array(
-            [checked_wind_mw(self.case, day) for day in (wind if several else [wind])]
-        )
-        return Days(wind_mw, np.zeros((len(wind_mw), 0))), (-1,) if several else ()
+        return given_days(self.case, self.source, given, self.emulator.uses_prices)
 
     def __repr__(self) -> str:
         cost, error = self.cost, self.errors.mean.total
         return (
             f"<Study of {self.case.name!r}: mean {cost.mean:z,.0f} ± {error:,.0f} $, "
-            f"95% of days {cost.q025:z,.0f} to {cost.q975:z,.0f} $; {self.method}, "
-            f"{self.solves:,} solves, {self.samples:,} samples>"
+            f"95% interval {cost.q025:z,.0f} to {cost.q975:z,.0f} $; {self.method}, "
+            f"{self.solves:,} solves, {self.samples:,} scenarios>"
         )
 
 
-def _holds_days(wind: Any) -> bool:
-    try:
-        return np.ndim(wind) == 3 and len(wind) > 0
-    except ValueError:  # ragged, which the check of a single day explains
-        return False
+def farms_mw(case: Case, series: tuple[Series, ...], values_mw: Floats) -> Floats:
+    """The wind farms' part of the scenarios. A farm that is not uncertain has its forecast."""
+    farms, names = wind_series(case), [one.name for one in series]
+    if [farm.name for farm in farms] == names[: len(farms)]:
+        return values_mw[:, :, : len(farms)]
+    wind_mw = np.tile(own_values_mw(farms, case.periods), (len(values_mw), 1, 1))
+    for k, farm in enumerate(farms):
+        if farm.name in names:
+            wind_mw[:, :, k] = values_mw[:, :, names.index(farm.name)]
+    return wind_mw

@@ -1,16 +1,12 @@
-"""The days of wind that a study works on. They depend on the seed, never on the method."""
+"""The scenarios that a study works on. They depend on the seed, never on the method."""
 
 import itertools
-from dataclasses import dataclass
 from enum import IntEnum
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_sed.grid.network import Floats
-from pyomo_sed.grid.schema import Case
-from pyomo_sed.wind.model import WindModel, WindSamples
+from pyomo_sed.scenarios.source import Draws, Source, draw
 
 Indices = NDArray[np.intp]
 
@@ -23,33 +19,6 @@ class Stream(IntEnum):
     VALIDATION = 2
 
 
-@dataclass(frozen=True, eq=False)
-class Days:
-    """Days of wind, as the solver sees them and as the paper's emulator does."""
-
-    wind_mw: Floats  # days × periods × farms
-    coefficients: Floats  # days × KLE modes
-
-    @property
-    def values_mw(self) -> Floats:
-        return self.wind_mw
-
-    @classmethod
-    def of(cls, wind: WindSamples, case: Case) -> Self:
-        capacity_mw = np.array([farm.capacity_mw for farm in case.wind_farms])
-        return cls(wind.power_pu * capacity_mw, wind.coefficients)
-
-    def __len__(self) -> int:
-        return len(self.wind_mw)
-
-    def __getitem__(self, days: Indices | slice) -> "Days":
-        return Days(self.wind_mw[days], self.coefficients[days])
-
-    def __add__(self, other: "Days") -> "Days":
-        wind_mw = np.concatenate([self.wind_mw, other.wind_mw])
-        return Days(wind_mw, np.concatenate([self.coefficients, other.coefficients]))
-
-
 def hypercubes(samples: int) -> list[slice]:
     """The samples are independent Latin hypercubes, whose scatter shows the sampling's error."""
     count = min(max(samples // 50, 5), 20, samples)
@@ -57,20 +26,21 @@ def hypercubes(samples: int) -> list[slice]:
     return list(itertools.starmap(slice, itertools.pairwise(edges)))
 
 
-def draw_samples(case: Case, model: WindModel, samples: int, seed: int) -> Days:
-    shape = (samples, case.periods, len(case.wind_farms))
-    days = Days(np.empty(shape), np.empty((samples, model.n_coefficients_)))
-    for number, cube in enumerate(hypercubes(samples)):
-        at = cube.start
-        for chunk in model.sample_chunks(cube.stop - at, _seed(seed, Stream.SAMPLES, number)):
-            rows, part = slice(at, at := at + len(chunk)), Days.of(chunk, case)
-            days.wind_mw[rows], days.coefficients[rows] = part.wind_mw, part.coefficients
-    return days
+def draw_samples(source: Source, samples: int, seed: int) -> Draws:
+    """The source's fixed set if it is one, or else this many of its scenarios."""
+    if source.fixed is not None:
+        return source.fixed
+    chunks = (
+        chunk
+        for number, cube in enumerate(hypercubes(samples))
+        for chunk in source.chunks(cube.stop - cube.start, _seed(seed, Stream.SAMPLES, number))
+    )
+    return Draws.gathered(chunks, samples)
 
 
-def draw_extra(case: Case, model: WindModel, count: int, seed: int, *stream: int) -> Days:
-    """A Latin hypercube of days that are not among the samples."""
-    return Days.of(model.sample(count, _seed(seed, *stream)), case)
+def draw_extra(source: Source, count: int, seed: int, *stream: int) -> Draws:
+    """A Latin hypercube of scenarios that are not among the samples."""
+    return draw(source, count, _seed(seed, *stream))
 
 
 def evenly(total: int, count: int) -> Indices:

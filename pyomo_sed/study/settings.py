@@ -6,13 +6,13 @@ from numbers import Integral, Real
 from typing import Any, Self
 
 from pyomo_sed.errors import InputError, warn
+from pyomo_sed.study.options import Options
 
 DEFAULT_TRAIN = {"price-gp": 40, "gp": 100, "monte-carlo": 0}
 FEWEST_SOLVES = 3
 MOST_TRAINING_SOLVES = 5000
 MOST_SAMPLES = 5_000_000
-# The samples' wind is kept: samples × periods × farms numbers, 2 GB at this limit.
-MOST_WIND_VALUES = 250_000_000
+COMMITMENTS = ("held", "per-scenario")
 _DEFAULT_GROWTH = 10
 
 
@@ -29,24 +29,22 @@ class Settings:
     max_solves: int
     gp_mean: str
     gp_kernel: str
+    commitment: str | None = None
 
     @classmethod
-    def checked(
-        cls,
-        *,
-        method: str = "price-gp",
-        train: int | None = None,
-        samples: int = 8000,
-        seed: int = 0,
-        validate: int = 0,
-        tolerance: float | None = None,
-        max_solves: int | None = None,
-        gp_mean: str = "quadratic",
-        gp_kernel: str = "squared-exponential",
-    ) -> Self:
+    def checked(cls, **options: Any) -> Self:
+        return cls.of(Options(**options))
+
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        method, train, validate = options.method, options.train, options.validate
+        tolerance, max_solves = options.tolerance, options.max_solves
         if method not in DEFAULT_TRAIN:
             raise InputError(f"method must be one of {', '.join(DEFAULT_TRAIN)}, not {method!r}")
-        if method != "gp" and (gp_mean, gp_kernel) != ("quadratic", "squared-exponential"):
+        if options.commitment not in (None, *COMMITMENTS):
+            raise InputError(f"commitment is held or per-scenario, not {options.commitment!r}")
+        kind_of_gp = options.gp_mean, options.gp_kernel
+        if method != "gp" and kind_of_gp != (Options.gp_mean, Options.gp_kernel):
             raise InputError(f"gp_mean and gp_kernel belong to the method gp, not to {method}")
         if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
             raise InputError(f"tolerance must be a number above 0, such as 0.01, not {tolerance!r}")
@@ -62,13 +60,14 @@ class Settings:
         return cls(
             method=method,
             train=train,
-            samples=_whole("samples", samples, FEWEST_SOLVES, MOST_SAMPLES),
-            seed=_whole("seed", seed, 0, 2**64 - 1),
+            samples=_whole("samples", options.samples, FEWEST_SOLVES, MOST_SAMPLES),
+            seed=_whole("seed", options.seed, 0, 2**64 - 1),
             validate=validate,
             tolerance=None if tolerance is None else float(tolerance),
             max_solves=max_solves,
-            gp_mean=gp_mean,
-            gp_kernel=gp_kernel,
+            gp_mean=options.gp_mean,
+            gp_kernel=options.gp_kernel,
+            commitment=options.commitment,
         )
 
     def given(self) -> dict[str, Any]:
@@ -76,14 +75,7 @@ class Settings:
         unused = {"gp_mean", "gp_kernel"} if self.method != "gp" else set()
         unused |= {"tolerance", "max_solves"} if self.tolerance is None else set()
         unused |= {name for name in ("train", "validate") if getattr(self, name) == 0}
-        return {name: value for name, value in vars(self).items() if name not in unused}
-
-    def require_room(self, periods: int, farms: int) -> None:
-        most = MOST_WIND_VALUES // (periods * farms)
-        if max(self.samples, self.validate) > most:
-            raise InputError(
-                f"with {periods:,} periods and {farms:,} farms, the limit is {most:,} samples"
-            )
+        return {n: value for n, value in vars(self).items() if n not in unused and value is not None}
 
 
 def _budget(

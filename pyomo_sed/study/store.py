@@ -1,9 +1,5 @@
-"""A study in a folder: `summary.json`, `study.npz` and `costs.csv`.
+"""A study in a folder: `summary.json`, `study.npz` and `costs.csv`."""
 
-The summary is written last and holds the archive's hash, so a folder has a whole study or none.
-"""
-
-import hashlib
 import json
 import os
 import zipfile
@@ -13,32 +9,33 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydantic
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import PathLike, as_folder, atomic_path, read_text, write_atomically
-from pyomo_sed.formats.json_case import case_from_data, parse_json, require_version
+from pyomo_sed.files import PathLike, as_folder, atomic_path
+from pyomo_sed.formats.json_case import case_from_data
+from pyomo_sed.grid.network import Floats
+from pyomo_sed.study import migration
 from pyomo_sed.study.emulators import Emulator
+from pyomo_sed.study.folder import SUMMARY_FILE, file_hash, holds_result, write_costs, write_summary
+from pyomo_sed.study.plan import Plan
 from pyomo_sed.study.provenance import Inputs
-from pyomo_sed.study.result import FORMAT, VERSION, Checks, Study, Summary
-from pyomo_sed.wind.model import WindModel
+from pyomo_sed.study.result import Checks, Study, Summary
+from pyomo_sed.study.sampling import Stream, draw_extra
+from pyomo_sed.study.sources import released_source, source_from_arrays, source_to_arrays
 
-SUMMARY_FILE = "summary.json"
 ARRAYS_FILE = "study.npz"
-COSTS_FILE = "costs.csv"
-_PLAIN_ARRAYS = ("costs", "wind_mw", "is_solved", "recorded_costs")
+_PLAIN_ARRAYS = ("costs", "weights", "values_mw", "is_solved", "recorded_costs")
+_FORMAT = Study.FORMAT
+# Generated values are noise to a compressor, which takes seconds to save a tenth of their size.
+_MOST_COMPRESSED_BYTES = 20_000_000
 
 
-def save_study(study: Study, folder: PathLike) -> None:
-    folder = Path(folder)
+def save_study(study: Study, folder: Path) -> None:
     with atomic_path(folder / ARRAYS_FILE) as scratch:
         _write_archive(scratch, _arrays(study))
-        digest = _file_hash(scratch)
-    rows = enumerate(zip(study.costs.tolist(), study.is_solved.tolist(), strict=True))
-    lines = (f"{k},{cost!r},{'solver' if solved else 'emulator'}\n" for k, (cost, solved) in rows)
-    write_atomically(folder / COSTS_FILE, "sample,cost,source\n" + "".join(lines))
-    summary = study.to_dict() | {"arrays_hash": digest}
-    write_atomically(folder / SUMMARY_FILE, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+        digest = file_hash(scratch)
+    write_costs(folder, {"cost": study.costs}, study.is_solved, study.weights, study.source)
+    write_summary(folder, study.to_dict() | {"arrays_hash": digest})
 
 
 def load_study(folder: PathLike) -> Study:
@@ -46,17 +43,16 @@ def load_study(folder: PathLike) -> Study:
     if isinstance(folder, str | os.PathLike) and Path(folder).name == SUMMARY_FILE:
         folder = Path(folder).parent if os.path.isfile(folder) else folder
     folder = as_folder(folder)
-    if not holds_study(folder):
+    if not holds_result(folder):
         unfinished = any(folder.glob("journal-*.log"))
         advice = "run its command again to finish it" if unfinished else "make one with --out"
         raise InputError(f"{folder}: holds no finished study ({SUMMARY_FILE} is missing); {advice}")
-    summary, digest = _read_summary(folder)
-    path = folder / ARRAYS_FILE
+    summary, path = _FORMAT.read_summary(folder), folder / ARRAYS_FILE
     try:
-        if _file_hash(path) != digest:
+        if file_hash(path) != summary.get("arrays_hash"):
             raise ValueError(f"it is not the one that {SUMMARY_FILE} describes")
         with np.load(path, allow_pickle=False) as archive:
-            return _study(summary, dict(archive), path)
+            return _study(summary, dict(archive), folder)
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
@@ -66,48 +62,30 @@ def load_study(folder: PathLike) -> Study:
         ) from None
 
 
-def holds_study(folder: PathLike) -> bool:
-    try:
-        return (Path(folder) / SUMMARY_FILE).exists()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be opened: {error.strerror}") from None
+def reopen_study(plan: Plan, folder: Path) -> Study:
+    """The folder's finished study, which must be of the plan's very inputs."""
+    stored = _FORMAT.checked(Inputs, _FORMAT.read_summary(folder).get("inputs"), folder, "inputs")
+    _FORMAT.require_same(folder, plan.differences([stored]))
+    study = load_study(folder)
+    if stored.is_version_1 and stored.customized:
+        values_mw, costs = study.values_mw[study.is_solved], study.costs[study.is_solved]
+        if not study.is_solved.any():
+            values_mw, costs = _first_hypercube(plan, study), study.cross_validated.solved
+        _FORMAT.require_same(folder, [] if plan.gives(0, values_mw, costs) else ["case"])
+    return study
 
 
-def reopen_same(folder: PathLike, inputs: Inputs) -> Study:
-    """The folder's finished study, which must be of these very inputs."""
-    if differences := inputs.differences(_read_summary(Path(folder))[0].inputs):
-        raise InputError(
-            f"{folder}: holds a finished study that differs in its {', '.join(differences)}; "
-            "choose another folder, or replace it with --overwrite"
-        )
-    return load_study(folder)
-
-
-def _read_summary(folder: Path) -> tuple[Summary, Any]:
-    path = folder / SUMMARY_FILE
-    data = parse_json(read_text(path), path)
-    if not isinstance(data, dict) or data.get("format") != FORMAT:
-        raise InputError(f'{path}: not a stored study: its format is not "{FORMAT}"')
-    require_version(data.get("version"), VERSION, path)
-    try:
-        # pydantic takes a config for a container of dataclasses, but not for one alone.
-        checker = pydantic.TypeAdapter(tuple[Summary], config={"allow_inf_nan": False})
-        return checker.validate_python([data])[0], data.get("arrays_hash")
-    except pydantic.ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join(map(str, first["loc"][1:]))
-        raise InputError(
-            f"{path}: {place}: {first['msg']}. Run the study again, with --overwrite"
-        ) from None
+def _first_hypercube(plan: Plan, study: Study) -> Floats:
+    """The scenarios that `gp` was trained on, which are not among the samples."""
+    train, seed = plan.settings.train, plan.settings.seed
+    return draw_extra(study.source, train, seed, Stream.TRAINING, train).values_mw
 
 
 def _arrays(study: Study) -> dict[str, Any]:
-    wind_arrays, wind_data = study.wind.to_arrays()
     arrays = {name: getattr(study, name) for name in _PLAIN_ARRAYS}
-    for name, text in (("case", study.case.model_dump_json()), ("wind", json.dumps(wind_data))):
-        arrays[f"{name}_json"] = np.frombuffer(text.encode(), np.uint8)
+    arrays["case_json"] = np.frombuffer(study.case.model_dump_json().encode(), np.uint8)
     groups = {
-        "wind": wind_arrays,
+        "source": source_to_arrays(study.source),
         "emulator": study.emulator.to_arrays(),
         "cross_validated": vars(study.cross_validated),
         "validated": vars(study.validated) if study.validated else {},
@@ -115,16 +93,23 @@ def _arrays(study: Study) -> dict[str, Any]:
     return arrays | {f"{g}.{name}": v for g, group in groups.items() for name, v in group.items()}
 
 
-def _study(summary: Summary, arrays: Mapping[str, Any], path: Path) -> Study:
+def _study(data: dict[str, Any], arrays: dict[str, Any], folder: Path) -> Study:
     def group(prefix: str) -> dict[str, Any]:
         parts = ((name.partition("."), values) for name, values in arrays.items())
         return {name: values for (start, _, name), values in parts if start == prefix}
 
+    case = case_from_data(json.loads(arrays["case_json"].tobytes()), folder / ARRAYS_FILE)
+    if data["version"] == 1:
+        source = released_source(group("wind"), json.loads(arrays["wind_json"].tobytes()), case)
+        data, arrays = migration.study_summary(data, source), migration.study_arrays(arrays)
+    else:
+        source = source_from_arrays(group("source"), case)
+    summary = _FORMAT.checked(Summary, data, folder)
     return Study(
         **vars(summary),
         **{name: arrays[name] for name in _PLAIN_ARRAYS},
-        case=case_from_data(json.loads(arrays["case_json"].tobytes()), path),
-        wind=WindModel.from_arrays(group("wind"), json.loads(arrays["wind_json"].tobytes())),
+        case=case,
+        source=source,
         cross_validated=Checks(**group("cross_validated")),
         validated=Checks(**group("validated")) if summary.validation else None,
         emulator=Emulator.from_arrays(group("emulator")),
@@ -135,10 +120,7 @@ def _write_archive(path: Path, arrays: Mapping[str, Any]) -> None:
     """As `np.savez_compressed`, at a level that is several times as fast."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, values in arrays.items():
+            is_large = np.asarray(values).nbytes > _MOST_COMPRESSED_BYTES
+            archive.compression = zipfile.ZIP_STORED if is_large else zipfile.ZIP_DEFLATED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, values, allow_pickle=False)
-
-
-def _file_hash(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

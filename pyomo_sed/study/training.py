@@ -1,210 +1,215 @@
-"""Spending the solves: each method's way from samples to costs and a tested emulator."""
+"""Spending the solves: from samples to tested estimates of a cost or of savings."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyomo_sed.dispatch.schedules import load_mw
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.grid.schema import Case
 from pyomo_sed.study.design import Design
-from pyomo_sed.study.emulators import Emulator
-from pyomo_sed.study.sampling import Days, Indices, Stream, draw_extra
+from pyomo_sed.study.emulators import Emulator, price_spike
+from pyomo_sed.study.estimate import Estimate
+from pyomo_sed.study.options import Execution
+from pyomo_sed.study.responses import Cost, Response
+from pyomo_sed.study.sampling import Indices, Stream, draw_extra
 from pyomo_sed.study.settings import Settings
-from pyomo_sed.study.solving.days import SolvedDays
-from pyomo_sed.study.solving.solver import DaySolver
-from pyomo_sed.study.statistics import CostStatistics
-from pyomo_sed.study.weights import stand_ins
-from pyomo_sed.surrogate.gp import GaussianProcess
-from pyomo_sed.wind.model import WindModel
+from pyomo_sed.study.subjects import NOT_A_SAMPLE, Solves, Subject, named
 
-NOT_A_SAMPLE = -1
-SHED_MWH = 1e-3
-_FOLDS = 5
+# The first batch must be broad enough to show where the rest should go.
 _FIRST_SHARE = 0.6
+# The edge of shedding is found by closing in on it, which takes this many further batches.
+_TAIL_BATCHES = 3
+# While a tolerance is not met, each round multiplies the solves by this.
 _GROWTH = 1.5
-# Monte Carlo needs an emulator only to price recorded and new days.
-_MONTE_CARLO_TRAINING = 100
+# With every sample solved, an emulator is needed only to price recorded and new days.
+_MOST_KNOWN_OF_ALL = 100
+
+_Response = TypeVar("_Response", bound=Response)
 
 
 @dataclass(frozen=True, eq=False)
-class Solves:
-    """Solved days: which samples they are, their wind, and what the solver found."""
+class Trained(Generic[_Response]):
+    """`known` are those of the `solves` that the emulators were fitted on."""
 
-    sample: Indices  # NOT_A_SAMPLE for a day drawn apart from the samples
-    days: Days
-    results: SolvedDays
-
-    def __len__(self) -> int:
-        return len(self.sample)
-
-    def __add__(self, other: "Solves") -> "Solves":
-        results = SolvedDays.concatenate([self.results, other.results])
-        return Solves(np.r_[self.sample, other.sample], self.days + other.days, results)
-
-    def take(self, rows: Indices) -> "Solves":
-        return Solves(self.sample[rows], self.days[rows], self.results.take(rows))
-
-    def overlay(self, estimates: Floats, solved_values: Floats) -> Floats:
-        """One value for each sample: the solver's where there is one, or else the estimate."""
-        values, is_sample = estimates.copy(), self.sample != NOT_A_SAMPLE
-        values[self.sample[is_sample]] = solved_values[is_sample]
-        return values
-
-
-@dataclass(frozen=True, eq=False)
-class Trained:
-    """`unseen_costs` are the first solves' costs as emulators fitted without them predict them."""
-
-    emulator: Emulator
     solves: Solves
-    costs: Floats
-    unseen_costs: Floats
-
-    @property
-    def is_solved(self) -> NDArray[np.bool_]:
-        return np.isin(np.arange(len(self.costs)), self.solves.sample)
-
-    @property
-    def residuals(self) -> Floats:
-        return self.solves.results.cost[: len(self.unseen_costs)] - self.unseen_costs
-
-    @property
-    def stand_ins(self) -> Indices:
-        """For each sample, the residual that speaks for it."""
-        return stand_ins(self.costs, self.solves.results.cost[: len(self.unseen_costs)])
-
-    @property
-    def rmse(self) -> float:
-        return float(np.sqrt(np.mean(self.residuals[self.stand_ins] ** 2)))
-
-    @property
-    def overshoot(self) -> float:
-        """How far the samples' costs reach beyond those of all solved days."""
-        solved = self.solves.results.cost
-        return float(max(self.costs.max() - solved.max(), solved.min() - self.costs.min(), 0))
-
-    @property
-    def relative_rmse(self) -> float:
-        return CostStatistics.of(self.costs).share_of_std(self.rmse)
+    known: Solves
+    responses: Sequence[_Response]
+    estimates: list[Estimate]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trainer:
-    case: Case
-    wind: WindModel
-    samples: Days
+    """Solves the same scenarios on each of its cases."""
+
+    subjects: list[Subject]
     settings: Settings
-    solver: DaySolver
-    progress: Callable[[str, int, int], None]
+    how: Execution
 
-    def train(self) -> Trained:
-        if self.settings.method == "monte-carlo":
-            return self._monte_carlo()
-        emulator, grow = self._paper() if self.settings.method == "gp" else self._price_informed()
-        trained = self._assess(emulator, grow(None, self.settings.train))
+    def train(self, responses: Callable[[Solves], Sequence[_Response]]) -> Trained[_Response]:
+        """Solve until the budget is spent, or every response's emulator meets the tolerance."""
+        self._paper  # noqa: B018  (refuses a method that cannot work, before any solve)
+        if self._solves_all:
+            solves = self._solve(np.arange(self._count), self._count, "solving samples")
+            known = solves.first(max(self.settings.train, _MOST_KNOWN_OF_ALL))
+            return self._assess(responses(known), solves, known)
         tolerance, cap = self.settings.tolerance or math.inf, self.settings.max_solves
-        while trained.relative_rmse >= tolerance and len(trained.solves) < cap:
-            total = min(math.ceil(_GROWTH * len(trained.solves)), cap)
-            trained = self._assess(emulator, grow(trained.solves, total))
-        return trained
+        cap = min(cap, self._count) if self._is_fixed else cap
+        solves = self._grow(None, self.settings.train)
+        while True:
+            trained = self._assess(responses(solves), solves, solves)
+            if len(solves) >= cap or max(e.relative_rmse for e in trained.estimates) < tolerance:
+                return trained
+            solves = self._grow(solves, min(math.ceil(_GROWTH * len(solves)), cap))
 
-    def solve_unseen(self, trained: Trained) -> Solves:
-        """The samples to validate on, made up with further days if too few are unsolved."""
-        unseen = np.setdiff1d(np.arange(len(self.samples)), trained.solves.sample)
-        chosen = unseen[: self.settings.validate]
-        return self._solve(chosen, self.settings.validate, "validating", Stream.VALIDATION)
+    def solve_unseen(self, trained: Trained[_Response]) -> Solves | None:
+        """The samples to validate on, made up with further scenarios if too few are unsolved."""
+        chosen = np.setdiff1d(np.arange(self._count), trained.solves.sample)
+        chosen = chosen[: self.settings.validate]
+        count = len(chosen) if self._is_fixed else self.settings.validate
+        return self._solve(chosen, count, "validating", Stream.VALIDATION) if count else None
 
-    def _monte_carlo(self) -> Trained:
-        count = len(self.samples)
-        solves = self._solve(np.arange(count), count, "solving samples")
-        if self.solver.has_prices:
-            emulator = Emulator.price_informed(self.case)
-        else:
-            trend = self.wind.n_coefficients_ + 3 <= min(count, _MONTE_CARLO_TRAINING)
-            emulator = Emulator.of_paper(self.settings, "linear" if trend else "constant")
-        tested = solves.take(np.arange(min(count, _MONTE_CARLO_TRAINING)))
-        emulator = emulator.fitted(tested.days, tested.results)
-        return Trained(
-            emulator, solves, solves.results.cost, self._cross_validate(emulator, tested)
-        )
+    def cost(self, case: int, known: Solves) -> Cost:
+        """One case's cost, with the kind of emulator that the method asks for."""
+        untrained = self._paper or Emulator.price_informed(self.subjects[case].layout)
+        return Cost(case, untrained, known, self.how.progress)
 
-    def _paper(self) -> tuple[Emulator, Callable[[Solves | None, int], Solves]]:
-        """The paper's design: a Latin hypercube of its own."""
-        emulator = Emulator.of_paper(self.settings)
-        assert isinstance(emulator.model, GaussianProcess)
-        modes = max(self.wind.n_coefficients_, 1)
-        if self.settings.train < (fewest := emulator.model.fewest_points(modes)):
-            raise InputError(
-                f"gp with a {self.settings.gp_mean} mean in {modes} KLE modes needs at least "
-                f"{fewest} solves, not {self.settings.train}; raise --train, or choose a simpler "
-                "--gp-mean or the method price-gp"
-            )
+    def recorded(self, response: Response, estimate: Estimate) -> Floats | None:
+        """A response on the recorded days, in the order of their dates, if there are any."""
+        days = [subject.recorded for subject in self.subjects if subject.recorded is not None]
+        if len(days) < len(self.subjects):
+            return None
+        return estimate.values if self._is_fixed else estimate.matched(response.predict(days))
 
-        def grow(solves: Solves | None, total: int) -> Solves:
-            count = total - len(solves or ())
-            batch = self._solve(np.arange(0), count, "solving", Stream.TRAINING, total)
-            return solves + batch if solves else batch
+    @property
+    def solves(self) -> int:
+        return sum(subject.solver.asked for subject in self.subjects)
 
-        return emulator, grow
+    @property
+    def _count(self) -> int:
+        return len(self.subjects[0].samples)
 
-    def _price_informed(self) -> tuple[Emulator, Callable[[Solves | None, int], Solves]]:
-        """A broad first batch of samples, then those that the emulator so far points to."""
-        if not self.solver.has_prices:
-            raise InputError(
-                "the model has integer variables, so it has no prices and its cost is not convex; "
-                "price-gp needs both. Use the method gp or monte-carlo"
-            )
-        emulator = Emulator.price_informed(self.case)
-        design = Design(self.samples, load_mw(self.case).sum(axis=1))
+    @property
+    def _is_fixed(self) -> bool:
+        return self.subjects[0].source.fixed is not None
 
-        def grow(solves: Solves | None, total: int) -> Solves:
+    @property
+    def _solves_all(self) -> bool:
+        covered = self._is_fixed and self.settings.train >= self._count
+        return covered or self.settings.method == "monte-carlo"
+
+    @cached_property
+    def _lead(self) -> Subject:
+        """The case with the most that is uncertain, by whose series the design goes."""
+        return max(self.subjects, key=lambda subject: len(subject.source.series))
+
+    @cached_property
+    def _paper(self) -> Emulator | None:
+        """The paper's emulator where it is asked for, or where a case has no prices."""
+        settings, samples = self.settings, self._lead.samples
+        priceless = [subject for subject in self.subjects if not subject.solver.has_prices]
+        if self._solves_all:
+            if not priceless:
+                return None
+            linear = Emulator.of_paper(settings, "linear")
+            enough = linear.fewest_solves(samples) <= min(self._count, _MOST_KNOWN_OF_ALL)
+            return linear if enough else Emulator.of_paper(settings, "constant")
+        if settings.method == "gp":
+            emulator = Emulator.of_paper(settings)
+            if settings.train < (fewest := emulator.fewest_solves(samples)):
+                raise InputError(
+                    f"gp with a {settings.gp_mean} mean in these scenarios' modes needs at least "
+                    f"{fewest} solves, not {settings.train}; raise --train, or choose a simpler "
+                    "--gp-mean or the method price-gp"
+                )
+            return emulator
+        if priceless:
+            with named(priceless[0].name):
+                raise InputError(
+                    "the model has integer variables, so it has no prices and its cost is not "
+                    "convex; price-gp needs both. Use the method gp or monte-carlo"
+                )
+        return None
+
+    def _grow(self, solves: Solves | None, total: int) -> Solves:
+        """Solve further scenarios until there are `total`.
+
+        One cost is learned best from its extremes. A saving's misses must speak for the other
+        samples, so it gets typical scenarios, unless prices spike.
+        """
+        alone = len(self.subjects) == 1
+        if alone and self._paper and not self._is_fixed:  # the paper's design, its own hypercube
+            return self._more(solves, np.arange(0), total - len(solves or ()), total)
+        if alone and not self._paper:
             if solves is None:
                 count = max(round(_FIRST_SHARE * total), 2)
-                solves = self._solve(design.first(count), count, "solving", Stream.TRAINING)
-            step = total - len(solves)
-            while len(solves) < total:
-                # The edge of shedding is found by closing in on it, so that takes more batches.
-                sheds = solves.results.shed_mwh.max() > SHED_MWH
-                count = min(math.ceil(step / 3) if sheds else step, total - len(solves))
-                chosen = design.next(count, emulator.fitted(solves.days, solves.results))
-                solves += self._solve(chosen, count, "solving tails", Stream.TRAINING, len(solves))
-            return solves
+                solves = self._more(None, self._design(self._lead, None).first(count), count)
+            return self._grow_tails(solves, total, 0, batches=1)
+        design = self._design(self._lead, solves)
+        planned = design.tightest() if solves is None else np.arange(0)
+        count = min(total, self._count) - len(solves or ()) - len(planned)
+        if count > 0:
+            rng = np.random.default_rng([self.settings.seed, len(solves or ())])
+            planned = np.r_[planned, design.typical(count, rng)]
+        if solves is None:
+            first = min(1 + math.ceil(_FIRST_SHARE * count), len(planned))
+            solves, planned = self._more(None, planned[:first], first), planned[first:]
+        spikes = [0 if self._paper else price_spike(solved.gradient) for solved in solves.results]
+        if max(spikes):
+            return self._grow_tails(solves, total, int(np.argmax(spikes)), _TAIL_BATCHES)
+        lacking = total - len(solves)
+        return self._more(solves, planned, lacking, total) if lacking else solves
 
-        return emulator, grow
+    def _grow_tails(self, solves: Solves, total: int, case: int, batches: int) -> Solves:
+        """The costliest scenarios of one case, and those of which its emulator is least sure."""
+        design, step = self._design(self.subjects[case], solves), total - len(solves)
+        while len(solves) < total:
+            batches = _TAIL_BATCHES if solves.results[case].sheds.any() else batches
+            count = min(math.ceil(step / batches), total - len(solves))
+            chosen = design.next(count, self.cost(case, solves).emulator)
+            solves += self._solve(chosen, count, "solving tails", Stream.TRAINING, len(solves))
+        return solves
+
+    def _design(self, subject: Subject, solves: Solves | None) -> Design:
+        design = Design(subject.samples, subject.layout, subject.weights)
+        if solves is not None:
+            design.taken = solves.sample[solves.sample != NOT_A_SAMPLE].tolist()
+        return design
+
+    def _more(self, solves: Solves | None, samples: Indices, count: int, *stream: int) -> Solves:
+        batch = self._solve(samples, count, "solving", Stream.TRAINING, *stream)
+        return batch if solves is None else solves + batch
 
     def _solve(self, samples: Indices, count: int, step: str, *stream: int) -> Solves:
-        """Solve `count` days: these samples, and then days from the seed's `stream`."""
-        days, lacking = self.samples[samples], count - len(samples)
-        if lacking:
-            days += draw_extra(self.case, self.wind, lacking, self.settings.seed, *stream)
-        numbers = np.r_[samples, np.full(lacking, NOT_A_SAMPLE)]
-        return Solves(numbers, days, self.solver.solve(days.wind_mw, step))
+        """Solve `count` scenarios: these samples, and then others from the seed's `stream`."""
+        lacking, paired, results = count - len(samples), [], []
+        for subject in self.subjects:
+            days = subject.samples[samples]
+            if lacking:
+                days += draw_extra(subject.source, lacking, self.settings.seed, *stream)
+            with named(subject.name):
+                label = f"{step}: {subject.name}" if subject.name else step
+                results.append(subject.solver.solve(days.values_mw, label))
+            paired.append(days)
+        return Solves(np.r_[samples, np.full(lacking, NOT_A_SAMPLE)], paired, results)
 
-    def _assess(self, untrained: Emulator, solves: Solves) -> Trained:
-        self.progress("fitting", 0, 1)
-        emulator = untrained.fitted(solves.days, solves.results)
-        unseen_costs = self._cross_validate(emulator, solves)
-        self.progress("emulating samples", 0, 1)
-        costs = solves.overlay(emulator.predict(self.samples), solves.results.cost)
-        return Trained(emulator, solves, costs, unseen_costs)
-
-    def _cross_validate(self, emulator: Emulator, solves: Solves) -> Floats:
-        """Each fold's emulator learns all its settings anew, so nothing of a day leaks into it."""
-        if isinstance(emulator.model, GaussianProcess):
-            return solves.results.cost - emulator.model.leave_one_out()
-        folds = min(_FOLDS, len(solves))
-        fold_of = np.argsort(np.argsort(solves.results.cost, kind="stable")) % folds
-        predicted = np.empty(len(solves))
-        for fold in range(folds):
-            self.progress("cross-validating", fold, folds)
-            kept, out = (
-                solves.take(np.flatnonzero(fold_of != fold)),
-                np.flatnonzero(fold_of == fold),
+    def _assess(self, responses: Sequence[_Response], solves: Solves, known: Solves) -> Trained[_Response]:
+        samples, estimates = [subject.samples for subject in self.subjects], []
+        for number, response in enumerate(responses):
+            self.how.report("fitting", number, len(responses))
+            solved, unseen = response.solved(solves), response.unseen
+            self.how.report("emulating samples", number, len(responses))
+            estimate = Estimate(
+                solved if self._solves_all else response.predict(samples),
+                solves.sample,
+                solved,
+                unseen,
+                self.subjects[0].weights,
+                response.is_direct_saving,
+                response.tie,
             )
-            predicted[out] = emulator.fitted(kept.days, kept.results).predict(solves.days[out])
-        return predicted
+            estimates.append(estimate)
+        return Trained(solves, known, responses, estimates)

@@ -1,133 +1,140 @@
-"""Which of several cases is cheaper, on the same days of wind."""
+"""Which of several cases is cheaper, in the same scenarios."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any
 
-from threadpoolctl import threadpool_limits
+import numpy as np
 
-from pyomo_sed.decisions.comparing.design import named
-from pyomo_sed.decisions.comparing.result import Comparison
-from pyomo_sed.decisions.comparing.run import Run
-from pyomo_sed.decisions.comparing.store import reopen_same, save_comparison
-from pyomo_sed.decisions.comparing.wind import SharedWind
-from pyomo_sed.dispatch.fast.prepare import Customize
-from pyomo_sed.errors import InputError, warn
-from pyomo_sed.files import PathLike
+from pyomo_sed.decisions.comparing.cautions import saving_cautions
+from pyomo_sed.decisions.comparing.result import (
+    Comparison,
+    ComparisonSummary,
+    Option,
+    Saving,
+    SavingErrors,
+)
+from pyomo_sed.decisions.comparing.savings import SavingResponse, chances_cheapest
+from pyomo_sed.decisions.comparing.store import reopen_comparison, save_comparison
+from pyomo_sed.errors import InputError
+from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.provenance import describe_inputs
-from pyomo_sed.study.run import Execution
-from pyomo_sed.study.settings import Settings
-from pyomo_sed.study.solving.solver import DaySolver, Progress
-from pyomo_sed.study.store import holds_study
-from pyomo_sed.wind.history import WindHistory
-from pyomo_sed.wind.model import WindModel
+from pyomo_sed.study.budget import bounds, validation
+from pyomo_sed.study.estimate import Estimate
+from pyomo_sed.study.options import Options, with_options
+from pyomo_sed.study.plan import Command, Plan, library_call
+from pyomo_sed.study.result import Uncertainty
+from pyomo_sed.study.shedding import estimate_shedding
+from pyomo_sed.study.statistics import CostStatistics
+from pyomo_sed.study.subjects import Solves
+from pyomo_sed.study.training import Trained, Trainer
 
 Cases = Sequence[Case] | Mapping[str, Case]
-Customizers = Customize | Sequence[Customize | None] | None
 
 
-def compare(
-    cases: Cases,
-    wind: WindModel | WindHistory | None = None,
-    *,
-    method: str = "price-gp",
-    train: int | None = None,
-    samples: int = 8000,
-    seed: int = 0,
-    validate: int = 0,
-    tolerance: float | None = None,
-    max_solves: int | None = None,
-    gp_mean: str = "quadratic",
-    gp_kernel: str = "squared-exponential",
-    customize: Customizers = None,
-    jobs: int | None = None,
-    scheduler: Any = None,
-    out: PathLike | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-) -> Comparison:
+@with_options(Options)
+def compare(cases: Cases, options: Options) -> Comparison:
     """What each case saves against the first, how sure that is, and how often each is cheapest.
 
-    The options are those of `run_study`. `train`, `validate` and `max_solves` count days, each of
-    which is solved on every case, and `tolerance` is in standard deviations of the saving.
+    `train`, `validate` and `max_solves` count scenarios, each of which is solved on every case,
+    and `tolerance` is in standard deviations of the saving. `customize` may also be a list, with a
+    function or None for each case.
 
     Args:
         cases: Two or more, over the same periods: a list, or a mapping from the names to show.
-        customize: One function for all cases, or a list with a function or None for each.
     """
-    settings = Settings.checked(
-        method=method,
-        train=train,
-        samples=samples,
-        seed=seed,
-        validate=validate,
-        tolerance=tolerance,
-        max_solves=max_solves,
-        gp_mean=gp_mean,
-        gp_kernel=gp_kernel,
-    )
-    how = Execution(jobs=jobs, scheduler=scheduler, out=out, overwrite=overwrite, progress=progress)
-    return conduct_comparison(cases, wind, settings, how, customize=customize)
+    return conduct_comparison(cases, options, library_call("compare", "comparison", "cases", options))
 
 
-def conduct_comparison(
-    cases: Cases,
-    wind: WindModel | WindHistory | None,
-    settings: Settings,
-    how: Execution,
-    *,
-    customize: Customizers = None,
-) -> Comparison:
+def conduct_comparison(cases: Cases, options: Options, command: Command) -> Comparison:
     """`compare`, with its options gathered."""
-    options = _options(cases)
-    grids, customizers = list(options.values()), _one_each(customize, len(options))
-    shared = SharedWind.of(grids, wind)
-    settings.require_room(grids[0].periods, sum(len(case.wind_farms) for case in grids))
-    folder = None if how.out is None else Path(how.out)
-    finished = folder is not None and not how.overwrite and holds_study(folder)
-    command = how.command or _library_call(settings, any(customizers))
-    with threadpool_limits(1), contextlib.ExitStack() as stack:
-        solvers, inputs = {}, {}
-        for (name, case), own in zip(options.items(), customizers, strict=True):
-            with named(name):
-                journal = None if finished else folder
-                solver = DaySolver(case, own, how.jobs, how.scheduler, journal, how.progress)
-            solvers[name] = stack.enter_context(solver)
-            inputs[name] = describe_inputs(
-                case,
-                shared.model,
-                None,
-                settings,
-                model_hash=solver.model_hash,
-                customized=own is not None,
-                command=command,
-            )
-        samples_pu = shared.samples(settings.samples, settings.seed)
-        if folder is not None and finished:
-            summary, costs, is_solved = reopen_same(folder, inputs)
-        else:
-            progress = how.progress or (lambda step, done, total: None)
-            run = Run(grids, solvers, shared, samples_pu, settings, progress)
-            summary, costs, is_solved = run.results(list(inputs.values()))
-    comparison = Comparison(
-        **vars(summary),
-        cases=grids,
-        wind=shared.model,
-        costs=costs,
-        wind_mw=[farms.wind(samples_pu).wind_mw for farms in shared.farms],
-        is_solved=is_solved,
+    if options.unseen_wind is not None:
+        raise InputError("unseen_wind checks the wind model of a study; a comparison has no use for it")
+    plan = Plan.of(_options(cases), options, command)
+    return plan.carry_out(_comparison, save_comparison, reopen_comparison)
+
+
+def _comparison(plan: Plan) -> Comparison:
+    trainer, settings = plan.trainer(), plan.settings
+    subjects, weights = trainer.subjects, trainer.subjects[0].weights
+
+    def savings(known: Solves) -> list[SavingResponse]:
+        first, *others = (trainer.cost(k, known) for k in range(len(subjects)))
+        return [SavingResponse(first, other, subjects) for other in others]
+
+    trained = trainer.train(savings)
+    unseen, solves = trainer.solve_unseen(trained), trained.solves
+    plan.options.report("summing up")
+    costs = _costs(trainer, trained)
+    chances = chances_cheapest(costs, trained.responses[0].tie, weights).tolist()
+    options, cautions = [], []
+    for k, subject in enumerate(subjects):
+        whole_units, own = plan.whole_units(subject, k, solves, costs[k])
+        saving, cost = None, trained.responses[0].first
+        if k:
+            response, estimate = trained.responses[k - 1], trained.estimates[k - 1]
+            saving, cost = _saving(trainer, response, estimate, unseen), response.other
+            own += saving_cautions(saving, estimate, settings)
+        option = Option(
+            name=subject.name,
+            cost=CostStatistics.of(costs[k], weights),
+            saving=saving,
+            chance_cheapest=chances[k],
+            inputs=plan.inputs[k],
+            shedding=estimate_shedding(subject, cost, solves, costs[k]),
+            commitment=subject.commitment,
+            whole_units=whole_units,
+        )
+        options.append(option)
+        cautions += [f"{subject.name}: {text}" for text in own]
+    widest = max(plan.sources, key=lambda source: len(source.series))
+    summary = ComparisonSummary(
+        method=settings.method,
+        solves=trainer.solves,
+        samples=settings.samples,
+        seed=settings.seed,
+        uncertainty=Uncertainty.of(widest),
+        cautions=[*cautions, *widest.cautions],
+        options=options,
+        command=plan.inputs[0].command,
     )
-    if folder is not None and not finished:
-        save_comparison(comparison, folder)
-        for solver in solvers.values():
-            solver.clear_journal()
-    for caution in comparison.cautions:
-        warn(caution)
-    return comparison
+    samples = [subject.samples for subject in subjects]
+    return Comparison.of(summary, plan, samples, costs, trained.estimates[0].is_solved)
+
+
+def _costs(trainer: Trainer, trained: Trained[SavingResponse]) -> Floats:
+    """Options × samples: the first case's emulated cost, less each saving."""
+    costs = np.zeros((len(trainer.subjects), trainer.settings.samples))
+    if not trained.estimates[0].is_solved.all():
+        costs += trained.responses[0].first.predict([one.samples for one in trainer.subjects])
+        costs[1:] -= [estimate.values for estimate in trained.estimates]
+    solved = (results.cost for results in trained.solves.results)
+    return np.array(list(map(trained.solves.overlay, costs, solved)))
+
+
+def _saving(
+    trainer: Trainer, response: SavingResponse, estimate: Estimate, unseen: Solves | None
+) -> Saving:
+    first, figures, tested = trainer.subjects[0], estimate.statistics, None
+    if unseen:
+        tested = validation(response.solved(unseen), response.predict(unseen.days), figures)
+    recorded = trainer.recorded(response, estimate)
+    errors = bounds(estimate, first.batches, recorded, first.source.horizon_days)
+    return Saving(
+        mean=figures.mean,
+        std=figures.std,
+        q025=figures.q025,
+        q500=figures.q500,
+        q975=figures.q975,
+        chance_of_gain=float(np.average(estimate.values > estimate.tie, weights=first.weights)),
+        chance_of_loss=float(np.average(estimate.values < -estimate.tie, weights=first.weights)),
+        errors=SavingErrors(
+            **{name: errors[name] for name in ("mean", "std", "q025", "q975")},
+            rmse=estimate.rmse,
+            relative_rmse=estimate.relative_rmse,
+        ),
+        validation=tested,
+    )
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
@@ -158,17 +165,3 @@ def _options(cases: Cases) -> dict[str, Case]:
                 f"has {first.periods} of {first.period_hours:g} h; give the cases the same periods"
             )
     return options
-
-
-def _one_each(customize: Customizers, cases: int) -> list[Customize | None]:
-    if not isinstance(customize, Sequence) or isinstance(customize, str):
-        return [customize] * cases
-    if len(customize) != cases:
-        raise InputError(f"customize is one function, or a list of one for each of {cases} cases")
-    return list(customize)
-
-
-def _library_call(settings: Settings, customized: bool) -> str:
-    options = [f"{name}={value!r}" for name, value in settings.given().items()]
-    given = ["comparison.cases", "comparison.wind", *options, *["customize=customize"] * customized]
-    return f"sed.compare({', '.join(given)})"

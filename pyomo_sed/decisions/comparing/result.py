@@ -1,8 +1,7 @@
-"""A finished comparison of cases on the same days of wind."""
+"""A finished comparison of cases on the same scenarios."""
 
-import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,17 +9,22 @@ from numpy.typing import NDArray
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.study.budget import Errors, Validation
+from pyomo_sed.scenarios.source import Draws, Source
+from pyomo_sed.study.commitment import Commitment
+from pyomo_sed.study.folder import Format
+from pyomo_sed.study.plan import Plan
 from pyomo_sed.study.provenance import Inputs
+from pyomo_sed.study.result import Figures, farms_mw
+from pyomo_sed.study.shedding import Shedding
+from pyomo_sed.study.sources import wind_model
 from pyomo_sed.study.statistics import CostStatistics
+from pyomo_sed.study.whole_units import WholeUnits
 from pyomo_sed.wind.model import WindModel
-
-FORMAT = "pyomo-sed-comparison"
-VERSION = 1
 
 
 @dataclass(frozen=True)
 class SavingErrors:
-    """95% bounds on a saving's statistics. `rmse` is the emulator's on an unseen day."""
+    """95% bounds on a saving's statistics. `rmse` is the emulator's on an unseen scenario."""
 
     mean: Errors
     std: Errors
@@ -32,9 +36,9 @@ class SavingErrors:
 
 @dataclass(frozen=True)
 class Saving:
-    """The first case's cost less this one's on the same day, in $. A loss is negative.
+    """The first case's cost less this one's in the same scenario, in $. A loss is negative.
 
-    On the days that are neither a gain nor a loss, the two cost the same.
+    In the scenarios that are neither a gain nor a loss, the two cost the same.
     """
 
     mean: float
@@ -52,7 +56,8 @@ class Saving:
 class Option:
     """One of the cases. `name` is unique, and `saving` is None for the first.
 
-    `chance_cheapest` is its share of days as the cheapest. Options that tie share the day equally.
+    `chance_cheapest` is its probability of being the cheapest; options that tie share a scenario
+    equally. `shedding` is None in a comparison that was stored in version 1.
     """
 
     name: str
@@ -60,25 +65,23 @@ class Option:
     saving: Saving | None
     chance_cheapest: float
     inputs: Inputs
+    shedding: Shedding | None = None
+    commitment: Commitment | None = None
+    whole_units: WholeUnits | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ComparisonSummary:
-    """What `--json` prints. `solves` counts those of every case."""
+class ComparisonSummary(Figures):
+    """A comparison's figures. `solves` counts those of every case."""
 
-    method: str
-    solves: int
-    samples: int
-    seed: int
+    FORMAT: ClassVar[Format] = Format("comparison", 2)
+
     options: list[Option]
-    cautions: list[str]
     command: str
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain JSON data."""
-        figures = {f.name: getattr(self, f.name) for f in dataclasses.fields(ComparisonSummary)}
-        data = dataclasses.asdict(ComparisonSummary(**figures))
-        return {"format": FORMAT, "version": VERSION, **data}
+        return self._as_dict(ComparisonSummary)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,24 +90,55 @@ class Comparison(ComparisonSummary):
 
     Attributes:
         cases: In the order of `options`.
-        costs: Options × samples: the solver's where `is_solved`, or else the emulator's.
-        wind_mw: For each option, samples × periods × its own farms.
-        wind: The wind model of all the cases' sites together.
+        costs: Options × scenarios: the solver's where `is_solved`, or else the emulator's.
+        weights: Each scenario's probability.
+        values_mw: For each option, scenarios × periods × its own uncertain series.
     """
 
     cases: list[Case]
-    wind: WindModel
+    sources: list[Source]
     costs: Floats
-    wind_mw: list[Floats]
+    weights: Floats
+    values_mw: list[Floats]
     is_solved: NDArray[np.bool_]
 
     def __post_init__(self) -> None:
-        for values in (self.costs, self.is_solved, *self.wind_mw):
+        for values in (self.costs, self.weights, self.is_solved, *self.values_mw):
             values.flags.writeable = False
+
+    @classmethod
+    def of(
+        cls,
+        summary: ComparisonSummary,
+        plan: Plan,
+        samples: list[Draws],
+        costs: Floats,
+        is_solved: NDArray[np.bool_],
+    ) -> "Comparison":
+        return cls(
+            **vars(summary),
+            cases=plan.cases,
+            sources=plan.sources,
+            costs=costs,
+            weights=samples[0].weights / samples[0].weights.sum(),
+            values_mw=[days.values_mw for days in samples],
+            is_solved=is_solved,
+        )
+
+    @property
+    def wind(self) -> WindModel | None:
+        """The model of wind speeds at all the cases' sites, if the comparison has one."""
+        return wind_model(self.sources[0])
+
+    @property
+    def wind_mw(self) -> list[Floats]:
+        """For each option, scenarios × periods × its own farms."""
+        series = (source.series for source in self.sources)
+        return list(map(farms_mw, self.cases, series, self.values_mw))
 
     @property
     def savings(self) -> Floats:
-        """Options × samples, against the first option, whose own row is zero."""
+        """Options × scenarios, against the first option, whose own row is zero."""
         return np.asarray(self.costs[0] - self.costs)
 
     def __repr__(self) -> str:

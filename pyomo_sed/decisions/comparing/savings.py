@@ -1,164 +1,136 @@
-"""From an emulated saving to its distribution, its errors and the chance of being cheapest."""
+"""A saving against the first case, as one more response of a study."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
 
-from pyomo_sed.decisions.comparing.emulators import FittedSaving, PairedSolves
-from pyomo_sed.decisions.comparing.result import Saving, SavingErrors
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.study import budget
-from pyomo_sed.study.sampling import Days, Indices, evenly
-from pyomo_sed.study.statistics import CostStatistics
+from pyomo_sed.grid.series import Series
+from pyomo_sed.scenarios.source import Draws
+from pyomo_sed.study.emulators import Emulator, price_spike
+from pyomo_sed.study.layout import Layout
+from pyomo_sed.study.responses import Cost
+from pyomo_sed.study.statistics import SOLVER_PRECISION
+from pyomo_sed.study.subjects import Paired, Solves, Subject
 
-_STATISTICS = ("mean", "std", "q025", "q975")
-# A typical miss of this many standard deviations marks a rough emulator.
-_ROUGH = 0.05
-_STAND_INS = 6
-_NEIGHBOURS = 11
-_REPLICATES = 400
-_MOST_SAMPLES = 20_000
+_COMPARED_SAMPLES = 200
+_SAMPLES_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class SavingEstimate:
-    """A saving is a small difference, so the emulator may explain only part of it.
+class SharedSeries:
+    """The distinct series of two cases. A plant that was only resized, or its twin, adds none.
 
-    Then each unsolved day also gets the miss of a solved day with a like prediction, as in
-    predictive mean matching. That takes the bias out of the mean, and puts the spread that the
-    emulator lacks back into the distribution.
+    Attributes:
+        columns: The place of each among the first case's series and then the other's.
+        scales: Those series × the distinct ones, each as a multiple of one of these.
     """
 
-    option: int
-    fitted: FittedSaving
-    trained_on: PairedSolves
-    solves: PairedSolves
-    predicted: Floats
+    series: list[Series]
+    columns: list[int]
+    scales: Floats
+
+    @classmethod
+    def of(cls, first: Subject, other: Subject) -> "SharedSeries":
+        series = [*first.source.series, *other.source.series]
+        parts = [subject.samples.values_mw[:_COMPARED_SAMPLES] for subject in (first, other)]
+        values = np.concatenate(parts, axis=2).T.reshape(len(series), -1 if series else 0)
+        columns: list[int] = []
+        scales = np.zeros((len(series), len(series)))
+        for k in np.argsort(-np.abs(values).sum(axis=1), kind="stable").tolist():
+            for j in columns:
+                scale = values[k] @ values[j] / (values[j] @ values[j] or 1.0)
+                is_alike = (series[j].role, series[j].site) == (series[k].role, series[k].site)
+                if is_alike and np.allclose(values[k], scale * values[j]):
+                    scales[k, j] = scale
+                    break
+            else:
+                columns.append(k)
+                scales[k, k] = 1
+        columns.sort()
+        return cls([series[k] for k in columns], columns, scales[:, columns])
+
+    def days(self, first: Draws, other: Draws) -> Draws:
+        values_mw = np.concatenate([first.values_mw, other.values_mw], axis=2)[:, :, self.columns]
+        return Draws(values_mw, first.coefficients, first.weights)
+
+    def gradient(self, first: Floats | None, other: Floats | None) -> Floats | None:
+        """That of the first cost less the other."""
+        if first is None or other is None:
+            return None
+        return np.concatenate([first, -other], axis=2) @ self.scales
+
+
+@dataclass(frozen=True, eq=False)
+class SavingResponse:
+    """The saving itself is emulated, so that all that the cases share drops out beforehand.
+
+    Price spikes are the exception: only each cost's own convexity keeps those in hand.
+    """
+
+    first: Cost
+    other: Cost
+    subjects: Sequence[Subject]
 
     @cached_property
-    def savings(self) -> Floats:
-        """One for each sample, and the solver's own where there is one."""
-        savings = self._matched(self.predicted)
-        savings[self.solves.sample] = self.solves.saving(self.option)
-        return savings
+    def tie(self) -> float:
+        return SOLVER_PRECISION * max(float(np.median(np.abs(self.first.solved(self._known)))), 1.0)
 
     @cached_property
-    def rmse(self) -> float:
-        return float(np.sqrt(np.mean(self._misses[self._stand_ins(self.predicted)] ** 2)))
+    def is_direct_saving(self) -> bool:
+        if not self.first.untrained.uses_prices or np.ptp(self.solved(self._known)) <= self.tie:
+            return True
+        return not any(map(price_spike, self._gradients))
+
+    @cached_property
+    def unseen(self) -> Floats:
+        if not self.is_direct_saving:
+            return self.first.unseen - self.other.unseen
+        if np.ptp(saving := self.solved(self._known)) <= self.tie:
+            return saving
+        return self._emulator.held_out(*self._data)
+
+    def solved(self, solves: Solves) -> Floats:
+        return self.first.solved(solves) - self.other.solved(solves)
+
+    def predict(self, days: Paired) -> Floats:
+        if not self.is_direct_saving:
+            return self.first.predict(days) - self.other.predict(days)
+        starts = range(0, len(days[0]), _SAMPLES_AT_ONCE)
+        parts = ([part[start : start + _SAMPLES_AT_ONCE] for part in days] for start in starts)
+        return np.concatenate([self._emulator.predict(self._shared_days(part)) for part in parts])
 
     @property
-    def relative_rmse(self) -> float:
-        spread = float(self.savings.std(ddof=1))
-        return self.rmse / spread if spread > self.solves.tie else 0.0
+    def _known(self) -> Solves:
+        return self.first.known
 
-    def summary(self, recorded_pu: Days, horizon_days: int, unseen: PairedSolves | None) -> Saving:
-        figures, tie = CostStatistics.of(self.savings), self.solves.tie
-        validation = unseen and budget.validation(
-            unseen.saving(self.option), self.predicted[unseen.sample], figures
-        )
-        return Saving(
-            mean=figures.mean,
-            std=figures.std,
-            q025=figures.q025,
-            q500=figures.q500,
-            q975=figures.q975,
-            chance_of_gain=float(np.mean(self.savings > tie)),
-            chance_of_loss=float(np.mean(self.savings < -tie)),
-            errors=self._errors(self._matched(self.fitted.predict(recorded_pu)), horizon_days),
-            validation=validation or None,
-        )
+    @property
+    def _gradients(self) -> list[Floats | None]:
+        return [self._known.results[cost.case].gradient for cost in (self.first, self.other)]
 
     @cached_property
-    def _order(self) -> Indices:
-        return np.argsort(self.fitted.unseen, kind="stable")
+    def _shared(self) -> SharedSeries:
+        return SharedSeries.of(self.subjects[0], self.subjects[self.other.case])
 
     @cached_property
-    def _misses(self) -> Floats:
-        """The solved days' cross-validated residuals, in the order of their predictions."""
-        return (self.trained_on.saving(self.option) - self.fitted.unseen)[self._order]
+    def _emulator(self) -> Emulator:
+        untrained = self.first.untrained
+        if untrained.uses_prices:
+            untrained = Emulator.of_saving(Layout.of(self.subjects[0].case, self._shared.series))
+        return untrained.fit(*self._data, tie=self.tie)
 
-    @cached_property
-    def _lends_misses(self) -> bool:
-        """A good emulator's few large misses, like those at price spikes, would only add noise."""
-        spread = self.trained_on.saving(self.option).std()
-        return self.fitted.is_direct and bool(np.median(np.abs(self._misses)) > _ROUGH * spread)
+    @property
+    def _data(self) -> tuple[Draws, Floats, Floats | None]:
+        days = self._shared_days(self._known.days)
+        return days, self.solved(self._known), self._shared.gradient(*self._gradients)
 
-    def _stand_ins(self, predicted: Floats) -> Indices:
-        """For each day, a place in `_misses`. Days take turns among the nearest few."""
-        count = len(self._order)
-        above = np.searchsorted(self.fitted.unseen[self._order], predicted)
-        turn = np.arange(len(predicted)) % _STAND_INS - _STAND_INS // 2
-        return _reflected(above + turn, count)
-
-    def _matched(self, predicted: Floats) -> Floats:
-        stand_in = self._stand_ins(predicted)
-        savings = predicted + self._misses[stand_in] * self._lends_misses
-        # No smooth emulator gives exactly 0, yet many a new line is idle on many a day.
-        tied = (np.abs(self.trained_on.saving(self.option)) <= self.trained_on.tie)[self._order]
-        if tied.any():
-            blur = np.abs(self._misses[tied]).max() + self.trained_on.tie
-            savings[tied[stand_in] & (np.abs(predicted) <= blur)] = 0.0
-        return np.asarray(savings)
-
-    def _errors(self, recorded: Floats, horizon_days: int) -> SavingErrors:
-        block = budget.block_days(len(recorded), horizon_days)
-        sources = [
-            self._emulator_error(),
-            _two_sided(budget.sampling_error(self.savings), budget.sampling_error(-self.savings)),
-            _two_sided(*(budget.history_error(sign * recorded, block) for sign in (1, -1))),
-        ]
-        mean, std, q025, q975 = (_combined(*row) for row in np.transpose(sources).tolist())
-        return SavingErrors(mean, std, q025, q975, self.rmse, self.relative_rmse)
-
-    def _emulator_error(self) -> Floats:
-        """A local bootstrap: how the figures move if each solved day had a neighbour's miss."""
-        unsolved = ~np.isin(np.arange(len(self.savings)), self.solves.sample)
-        if not unsolved.any():
-            return np.zeros(len(_STATISTICS))
-        some, count = evenly(len(unsolved), _MOST_SAMPLES), len(self._misses)
-        stand_in, unsolved = self._stand_ins(self.predicted)[some], unsolved[some]
-        bare = np.where(unsolved, self.predicted[some], self.savings[some])
-        window = min(_NEIGHBOURS, count)
-        starts = np.clip(np.arange(count) - window // 2, 0, count - window)
-        drawn = starts + np.random.default_rng(0).integers(window, size=(_REPLICATES, count))
-        table = np.array([_figures(bare + self._misses[row][stand_in] * unsolved) for row in drawn])
-        spread = table.std(axis=0, ddof=1) * math.sqrt(window / (window - 1))
-        bound, moved = stdtrit(count - 1, 0.975) * spread, table.mean(axis=0) - _figures(bare)
-        if not self._lends_misses:
-            return np.asarray(bound + np.abs(moved))
-        # Lent misses set the mean right, but what they do to the shape is itself in doubt.
-        return np.asarray(np.hypot(bound, moved * [name != "mean" for name in _STATISTICS]))
+    def _shared_days(self, days: Paired) -> Draws:
+        return self._shared.days(days[0], days[self.other.case])
 
 
-def chances_cheapest(costs: Floats, tie: float) -> Floats:
-    """Each option's share of the samples. Those within `tie` of the least split a day equally."""
+def chances_cheapest(costs: Floats, tie: float, weights: Floats | None = None) -> Floats:
+    """Each option's share of the scenarios. Those within `tie` of the least split one equally."""
     cheapest = costs <= costs.min(axis=0) + tie
-    return np.asarray((cheapest / cheapest.sum(axis=0)).mean(axis=1))
-
-
-def _reflected(places: Indices, count: int) -> Indices:
-    """Places past either end are folded back, so that the ends get no more than their share."""
-    folded = places % (2 * count)
-    return np.minimum(folded, 2 * count - 1 - folded)
-
-
-def _figures(savings: Floats) -> Floats:
-    figures = CostStatistics.of(savings)
-    return np.array([getattr(figures, name) for name in _STATISTICS])
-
-
-def _two_sided(of_saving: Floats, of_loss: Floats) -> Floats:
-    """A saving's lower quantile is the upper one of its opposite."""
-    mean, std, upper = (budget.STATISTICS.index(name) for name in ("mean", "std", "q975"))
-    return np.array([of_saving[mean], of_saving[std], of_loss[upper], of_saving[upper]])
-
-
-def _combined(emulator: float, sampling: float, history: float) -> budget.Errors:
-    sizes = [emulator, sampling, history]
-    largest = list(budget.REMEDIES)[int(np.argmax(sizes))]
-    return budget.Errors(
-        emulator, sampling, history, math.hypot(emulator, sampling), math.hypot(*sizes), largest
-    )
+    return np.asarray(np.average(cheapest / cheapest.sum(axis=0), axis=1, weights=weights))

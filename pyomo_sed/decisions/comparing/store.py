@@ -1,75 +1,43 @@
-"""A comparison in a folder: `costs.csv`, and then `summary.json`, which holds that table's hash."""
+"""A comparison in a folder: `costs.csv`, and `summary.json`, which holds that table's hash."""
 
-import hashlib
-import io
-import json
+import dataclasses
 from pathlib import Path
 
 import numpy as np
-import pydantic
-from numpy.typing import NDArray
 
-from pyomo_sed.decisions.comparing.result import FORMAT, VERSION, Comparison, ComparisonSummary
+from pyomo_sed.decisions.comparing.result import Comparison, ComparisonSummary
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import read_text, write_atomically
-from pyomo_sed.formats.json_case import parse_json, require_version
-from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.provenance import Inputs
-from pyomo_sed.study.store import COSTS_FILE, SUMMARY_FILE
+from pyomo_sed.study.folder import ADVICE, COSTS_FILE, file_hash, write_costs, write_summary
+from pyomo_sed.study.plan import Plan
+from pyomo_sed.study.result import Uncertainty
 
-_ADVICE = "choose another folder, or replace it with --overwrite"
+_FORMAT = Comparison.FORMAT
 
 
 def save_comparison(comparison: Comparison, folder: Path) -> None:
-    """Columns are numbered like the options, so no user's text reaches a spreadsheet."""
-    header = ["sample", *(f"cost_{k}" for k in range(len(comparison.options))), "source"]
-    rows = zip(comparison.costs.T.tolist(), comparison.is_solved.tolist(), strict=True)
-    lines = (
-        [str(sample), *map(repr, costs), "solver" if is_solved else "emulator"]
-        for sample, (costs, is_solved) in enumerate(rows)
-    )
-    table = "".join(",".join(line) + "\n" for line in (header, *lines))
-    write_atomically(folder / COSTS_FILE, table)
-    summary = comparison.to_dict() | {"costs_hash": _hash(table)}
-    write_atomically(folder / SUMMARY_FILE, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+    columns = {f"cost_{k}": costs for k, costs in enumerate(comparison.costs)}
+    samples = comparison.is_solved, comparison.weights, comparison.sources[0]
+    digest = write_costs(folder, columns, *samples)
+    write_summary(folder, comparison.to_dict() | {"costs_hash": digest})
 
 
-def reopen_same(
-    folder: Path, inputs: dict[str, Inputs]
-) -> tuple[ComparisonSummary, Floats, NDArray[np.bool_]]:
-    """The summary, costs and solved samples of a comparison of these very inputs."""
-    summary, costs_hash = _read_summary(folder / SUMMARY_FILE)
-    differences = (
-        {"cases"} if [option.name for option in summary.options] != list(inputs) else set()
-    )
-    for option, wanted in zip(summary.options, inputs.values(), strict=False):
-        differences |= {"cases" if d == "case" else d for d in wanted.differences(option.inputs)}
-    if differences:
-        raise InputError(
-            f"{folder}: holds a finished comparison that differs in its "
-            f"{', '.join(sorted(differences))}; {_ADVICE}"
-        )
-    table = read_text(folder / COSTS_FILE) if (folder / COSTS_FILE).exists() else ""
-    if _hash(table) != costs_hash:
-        raise InputError(f"{folder / COSTS_FILE}: is missing or was changed; {_ADVICE}")
-    cells = np.loadtxt(io.StringIO(table), dtype=str, delimiter=",", skiprows=1)
-    return summary, cells[:, 1:-1].astype(float).T, cells[:, -1] == "solver"
-
-
-def _read_summary(path: Path) -> tuple[ComparisonSummary, object]:
-    try:
-        data = parse_json(read_text(path), path)
-    except InputError as error:
-        raise InputError(f"{error}; {_ADVICE}") from None
-    if not isinstance(data, dict) or data.get("format") != FORMAT:
-        raise InputError(f"{path}: holds something other than a comparison; {_ADVICE}")
-    require_version(data.get("version"), VERSION, path)
-    try:
-        return pydantic.TypeAdapter(ComparisonSummary).validate_python(data), data.get("costs_hash")
-    except pydantic.ValidationError as error:
-        place = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(f"{path}: {place} is damaged; {_ADVICE}") from None
-
-
-def _hash(table: str) -> str:
-    return hashlib.sha256(table.encode()).hexdigest()
+def reopen_comparison(plan: Plan, folder: Path) -> Comparison:
+    """The folder's finished comparison, which must be of the plan's very inputs."""
+    data, path, count = _FORMAT.read_summary(folder), folder / COSTS_FILE, len(plan.cases)
+    if data["version"] == 1:
+        data["uncertainty"] = dataclasses.asdict(Uncertainty.of(plan.sources[0]))
+    summary = _FORMAT.checked(ComparisonSummary, data, folder)
+    differences = plan.differences([option.inputs for option in summary.options])
+    if [option.name for option in summary.options] != plan.names:
+        differences.append("case")
+    _FORMAT.require_same(folder, sorted({"cases" if d == "case" else d for d in differences}))
+    if not path.is_file() or file_hash(path) != data.get("costs_hash"):
+        raise InputError(f"{path}: is missing or was changed; {ADVICE}")
+    costs = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, count + 1), ndmin=2).T
+    is_solved = np.loadtxt(path, "U8", delimiter=",", skiprows=1, usecols=count + 1, ndmin=1) == "solver"
+    comparison = Comparison.of(summary, plan, plan.samples(), costs, is_solved)
+    for k, option in enumerate(summary.options):
+        if option.inputs.is_version_1 and option.inputs.customized:
+            is_same = plan.gives(k, comparison.values_mw[k][is_solved], costs[k, is_solved])
+            _FORMAT.require_same(folder, [] if is_same else ["cases"])
+    return comparison

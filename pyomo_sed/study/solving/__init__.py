@@ -1,1 +1,1 @@
-"""Solving many days: in this process, in several, or on a cluster."""
+"""Running many solves: in this process, in several, or on a cluster, and losing none of them."""

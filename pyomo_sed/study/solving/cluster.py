@@ -1,24 +1,35 @@
-"""Batches of days solved on a Dask cluster."""
+"""Batches of tasks run on a Dask cluster."""
 
 import pickle
+import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
 from pyomo_sed.errors import InputError, SolverError, warn
-from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.solving.days import DayWorker, Outcomes
+from pyomo_sed.study.solving.tasks import Outcomes, Worker, attempt
 from pyomo_sed.version import __version__
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.02
+# After this long without a result, the cluster is asked whether it still has workers.
+_SILENCE_SECONDS = 1.0
+
+
+class _Batch:
+    """Dask looks inside lists and tuples for tasks of its own, but not inside this."""
+
+    def __init__(self, tasks: list[Any]) -> None:
+        self.tasks = tasks
 
 
 class ClusterPool:
     """Works through a scheduler's address, or through a `Client`, which it leaves open."""
 
-    def __init__(self, worker: DayWorker, scheduler: Any) -> None:
+    def __init__(self, worker: Worker, scheduler: Any) -> None:
         try:
+            import cloudpickle
             import distributed
         except ImportError:
             raise InputError("a scheduler needs Dask: install pyomo-sed's extra [dask]") from None
@@ -27,24 +38,29 @@ class ClusterPool:
         self._client: Any = self._connect(scheduler) if self._owns_client else scheduler
         if not isinstance(self._client, self._distributed.Client):
             raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
-        if not self._client.nthreads():
+        self._has_workers = bool(self._client.nthreads())
+        if not self._has_workers:
             warn("the Dask cluster has no workers yet; waiting for one")
         # A task, unlike scattered data, is run again if the worker that held it is lost.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._worker = self._client.submit(_receive, pickle.dumps(worker), __version__)
+            self._worker = self._client.submit(_receive, cloudpickle.dumps(worker), __version__)
         self._futures: list[Any] = []
 
     @property
     def size(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
 
-    def solve(self, batches: list[Floats]) -> Iterator[tuple[int, Outcomes]]:
+    def run(self, batches: list[list[Any]]) -> Iterator[tuple[int, Outcomes]]:
         """Each batch's number and outcomes, as they finish. Dask repeats a lost worker's share."""
-        self._futures = [self._client.submit(_solve, self._worker, b, pure=False) for b in batches]
+        submit = self._client.submit
+        self._futures = [submit(_run, self._worker, _Batch(b), pure=False) for b in batches]
         numbers = {future.key: number for number, future in enumerate(self._futures)}
         try:
-            for future in self._distributed.as_completed(self._futures, loop=self._client.loop):
+            finished = self._distributed.as_completed(self._futures, loop=self._client.loop)
+            for _ in batches:
+                self._wait_for(finished)
+                future = next(finished)
                 yield numbers[future.key], future.result()
                 future.release()
         except (self._distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
@@ -56,6 +72,24 @@ class ClusterPool:
         elif self._client.status == "running":
             self._client.cancel(self._futures)
 
+    def _wait_for(self, finished: Any) -> None:
+        """A queue may yet bring new workers, so a cluster without any is waited for, aloud."""
+        asked = time.monotonic()
+        while not finished.has_ready():
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() - asked < _SILENCE_SECONDS:
+                continue
+            if self._client.status != "running":
+                raise SolverError("the connection to the Dask scheduler was lost")
+            had_workers, self._has_workers = self._has_workers, bool(self._client.nthreads())
+            if had_workers and not self._has_workers:
+                warn(
+                    "the Dask cluster has lost its last worker; waiting for another. Start one "
+                    "with `dask worker`, or stop with Ctrl-C"
+                )
+            asked = time.monotonic()
+        self._has_workers = True
+
     def _connect(self, address: str) -> Any:
         try:
             return self._distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -65,12 +99,12 @@ class ClusterPool:
             ) from None
 
 
-def _receive(pickled: bytes, version: str) -> DayWorker:
+def _receive(pickled: bytes, version: str) -> Worker:
     if version != __version__:
         raise InputError(f"a Dask worker has pyomo-sed {__version__}, but this is {version}")
-    worker: DayWorker = pickle.loads(pickled)  # noqa: S301 - sent by our own client, as Dask does
+    worker: Worker = pickle.loads(pickled)  # noqa: S301 - sent by our own client, as Dask does
     return worker
 
 
-def _solve(worker: DayWorker, wind_mw: Floats) -> Outcomes:
-    return worker.solve(wind_mw)
+def _run(worker: Worker, batch: _Batch) -> Outcomes:
+    return attempt(worker, batch.tasks)

@@ -1,12 +1,11 @@
-"""Finished solves on disk, so that an interrupted run solves only what is missing.
+"""Finished tasks on disk, so that an interrupted run does only what is missing.
 
-The file's name holds the model's hash. It is a sequence of lines, each a checksum and a JSON
-object: first the format and version, then one solved day a line, keyed by the hash of its wind.
-A line that a kill or a full disk cut short fails its checksum and is solved again.
+The file's name holds the work's hash. It is a sequence of lines, each a checksum and a JSON
+object: first the format and version, then one task a line, with its key and its record.
+A line that a kill or a full disk cut short fails its checksum and its task is run again.
 """
 
 import contextlib
-import hashlib
 import json
 import os
 import time
@@ -18,21 +17,16 @@ import numpy as np
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
-from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.solving.days import SolvedDays
+from pyomo_sed.study.solving.tasks import Record
 
-_HEADER = {"format": "pyomo-sed-journal", "version": 1}
+_HEADER = {"format": "pyomo-sed-journal", "version": 2}
 _SYNC_SECONDS = 2.0
 
 
-def wind_key(wind_mw: Floats) -> str:
-    return hashlib.sha256(np.ascontiguousarray(wind_mw + 0.0, "<f8").tobytes()).hexdigest()[:32]
-
-
 class Journal:
-    def __init__(self, folder: PathLike, model_hash: str) -> None:
-        self.path = Path(folder) / f"journal-{model_hash[:24]}.log"
-        self.days: dict[str, SolvedDays] = {}
+    def __init__(self, folder: PathLike, work_hash: str) -> None:
+        self.path = Path(folder) / f"journal-{work_hash[:24]}.log"
+        self.records: dict[str, Record] = {}
         self._synced = time.monotonic()
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -42,11 +36,11 @@ class Journal:
         if not has_header:
             self._append([_HEADER])
 
-    def add(self, days: dict[str, SolvedDays]) -> None:
+    def add(self, records: dict[str, Record]) -> None:
         self._append(
             [
-                {"wind": key, **{name: values[0].tolist() for name, values in day.arrays().items()}}
-                for key, day in days.items()
+                {"key": key, "record": {name: values.tolist() for name, values in record.items()}}
+                for key, record in records.items()
             ]
         )
 
@@ -61,12 +55,11 @@ class Journal:
                 checksum, _, text = line.rstrip(b"\n").partition(b" ")
                 if checksum != _checksum(text) or not text:
                     continue
-                record = json.loads(text)
-                if "wind" in record:
-                    key = record.pop("wind")
-                    arrays = {name: np.array([values], float) for name, values in record.items()}
-                    self.days[key] = SolvedDays.from_arrays(arrays)
-                elif record == _HEADER:
+                entry = json.loads(text)
+                if "key" in entry:
+                    arrays = entry["record"].items()
+                    self.records[entry["key"]] = {name: np.array(v, float) for name, v in arrays}
+                elif entry == _HEADER:
                     has_header = True
                 else:
                     raise InputError(
@@ -74,8 +67,8 @@ class Journal:
                     )
         return has_header
 
-    def _append(self, records: list[dict[str, Any]]) -> None:
-        texts = (json.dumps(record, separators=(",", ":")).encode() for record in records)
+    def _append(self, entries: list[dict[str, Any]]) -> None:
+        texts = (json.dumps(entry, separators=(",", ":")).encode() for entry in entries)
         # Each line starts with its line end, which also closes one that was cut short.
         content = b"".join(b"\n" + _checksum(text) + b" " + text for text in texts)
         try:

@@ -1,4 +1,4 @@
-"""Batches of days solved in local processes, each of which gets the compiled model once."""
+"""Batches of tasks run in local processes, each of which gets the worker once."""
 
 import os
 import signal
@@ -12,27 +12,26 @@ from typing import Any
 import loky
 
 from pyomo_sed.errors import SolverError
-from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.solving.days import DayWorker, Outcomes
+from pyomo_sed.study.solving.tasks import Outcomes, Worker, attempt
 
 _ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_worker: DayWorker
+_worker: Worker
 
 
 class ProcessPool:
     """loky starts clean processes, like `spawn`, but does not run the user's script again."""
 
-    def __init__(self, worker: DayWorker, size: int) -> None:
+    def __init__(self, worker: Worker, size: int) -> None:
         self._worker, self.size = worker, size
         self._executor = self._start()
 
-    def solve(self, batches: list[Floats]) -> Iterator[tuple[int, Outcomes]]:
+    def run(self, batches: list[list[Any]]) -> Iterator[tuple[int, Outcomes]]:
         """Each batch's number and outcomes, as they finish. A lost process is replaced."""
         waiting, fruitless = dict(enumerate(batches)), 0
         while waiting:
             try:
-                numbers = {self._executor.submit(_solve, b): k for k, b in waiting.items()}
+                numbers = {self._executor.submit(_run, b): k for k, b in waiting.items()}
                 for future in as_completed(numbers):
                     outcomes, fruitless = future.result(), 0
                     del waiting[numbers[future]]
@@ -56,7 +55,7 @@ class ProcessPool:
         )
 
 
-def _receive(worker: DayWorker, parent: int) -> None:
+def _receive(worker: Worker, parent: int) -> None:
     global _worker
     _worker = worker
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
@@ -71,5 +70,5 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _solve(wind_mw: Floats) -> Outcomes:
-    return _worker.solve(wind_mw)
+def _run(batch: list[Any]) -> Outcomes:
+    return attempt(_worker, batch)
