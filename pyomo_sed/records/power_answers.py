@@ -10,7 +10,7 @@ from pyomo_sed.records.arrays import is_number
 from pyomo_sed.records.names import find_name
 from pyomo_sed.records.power_units import PowerUnit, named_unit
 
-Columns: TypeAlias = "str | Mapping[str, str | Sequence[str]] | Sequence[Columns] | None"
+Columns: TypeAlias = str | Mapping[str, str | Sequence[str]] | Sequence["Columns"] | None
 _Value = TypeVar("_Value")
 # A value for each series. That under None holds for all the others.
 BySeries: TypeAlias = Mapping[str | None, _Value]

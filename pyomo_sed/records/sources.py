@@ -21,7 +21,7 @@ from pyomo_sed.records.stamps import has_time
 from pyomo_sed.records.steps import Stepped
 from pyomo_sed.records.table import Table, frame_table
 
-Source: TypeAlias = "PathLike | pd.DataFrame | Sequence[Source] | Mapping[str, Source]"
+Source: TypeAlias = PathLike | pd.DataFrame | Sequence["Source"] | Mapping[str, "Source"]
 
 
 @dataclass(frozen=True)
