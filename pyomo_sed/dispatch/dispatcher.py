@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyomo_sed.dispatch.artefacts import warn_of_cycling
 from pyomo_sed.dispatch.engine import Engine
 from pyomo_sed.dispatch.fast.prepare import Customize, prepare
-from pyomo_sed.dispatch.readout import warn_of_cycling
 from pyomo_sed.dispatch.result import Dispatch
 from pyomo_sed.dispatch.schedules import own_mw
 from pyomo_sed.dispatch.wind_input import checked_wind_mw
@@ -130,5 +130,7 @@ def _fill_in(values_mw: Floats, uncertain: tuple[Series, ...], given: Any) -> No
         if not within.all():
             period = within.argmin()
             allowed = "a number" if series.role == "load" else f"between 0 and {high:g} MW"
-            raise InputError(f'series_mw: period {period}, "{name}": {mw[period]:g} is not {allowed}')
+            raise InputError(
+                f'series_mw: period {period}, "{name}": {mw[period]:g} is not {allowed}'
+            )
         values_mw[:, column[name]] = mw.clip(low, high)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_sed.dispatch.artefacts import cycling
 from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.conflict import conflict
 from pyomo_sed.dispatch.fast.iterate import InfeasibleIterateError, Iterate
@@ -17,7 +18,7 @@ from pyomo_sed.dispatch.infeasibility import simple_cause
 from pyomo_sed.dispatch.limits import Limits, Watch
 from pyomo_sed.dispatch.optimiser import Optimiser
 from pyomo_sed.dispatch.program import Solution
-from pyomo_sed.dispatch.readout import NetworkAnswer, Readout, cycling
+from pyomo_sed.dispatch.readout import NetworkAnswer, Readout
 from pyomo_sed.dispatch.result import Dispatch
 from pyomo_sed.errors import InfeasibleError, SolverError
 from pyomo_sed.grid.network import Floats, Network

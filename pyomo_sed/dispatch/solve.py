@@ -46,7 +46,9 @@ def solve(
     if solver.lower() != "highs":
         from pyomo_sed.dispatch.solvers.complete import solve_complete
 
-        return with_warnings(solve_complete(case, customize, solver.lower(), gap, time_limit, progress))
+        return with_warnings(
+            solve_complete(case, customize, solver.lower(), gap, time_limit, progress)
+        )
     # Guided like a Dispatcher, it picks the same one of several equally cheap dispatches.
     engine = build_engine(case, customize, guided=True)
     values_mw = own_mw(case, engine.uncertain)
@@ -65,7 +67,9 @@ def solve_model(
         raise InputError(f"solve_model takes what build_model returns, not {type(model).__name__}")
     compiler = Compiler(model)
     program = compiler.program()
-    compiled = Compiled(program, switches=switch_columns(model, program))
+    compiled = Compiled(
+        program, switches=switch_columns(getattr(model, "switched_units", ()), program)
+    )
     limits = Limits.of(gap, time_limit, commits=compiled.commits)
     optimiser = Optimiser(compiled, guided=False)
     try:

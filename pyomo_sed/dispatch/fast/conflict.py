@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
-from pyomo_sed.dispatch.fast.iterate import Iterate
 from pyomo_sed.dispatch.fast.draft import assemble, slack_columns
+from pyomo_sed.dispatch.fast.iterate import Iterate
 from pyomo_sed.dispatch.fast.part import Rows
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError, optimise
@@ -42,7 +42,9 @@ def conflict(compiled: Compiled, structure: Structure, iterate: Iterate) -> str:
     iterate.activity = program.matrix @ iterate.x
     if compiled.lines is not None:
         iterate.flows_mw = compiled.lines.flows_mw(iterate.x)
-    part = Rows(compiled, structure, iterate, rows, np.arange(len(iterate.line_rows)), iterate.movable)
+    part = Rows(
+        compiled, structure, iterate, rows, np.arange(len(iterate.line_rows)), iterate.movable
+    )
     labels = [program.rows[i] for i in part.rows] + _line_labels(compiled, iterate)
     columns = part.columns(iterate.movable, 0 * iterate.x, 0 * iterate.x)
     limits = part.limits(columns, iterate.x[iterate.movable])
@@ -58,7 +60,7 @@ def conflict(compiled: Compiled, structure: Structure, iterate: Iterate) -> str:
     worst = [k for k in np.argsort(-misses, kind="stable") if misses[k] > FEASIBILITY]
     if not worst:
         return _UNEXPLAINED
-    named = [f"{_in_words(labels[stretched_rows[k]])} by {misses[k]:,.6g}" for k in worst[:_SHOWN]]
+    named = [f"{_in_words(labels[slack_rows[k]])} by {misses[k]:,.6g}" for k in worst[:_SHOWN]]
     more = f", and {len(worst) - _SHOWN} more" if len(worst) > _SHOWN else ""
     return f"no feasible dispatch: the nearest one misses {', '.join(named)}{more}"
 

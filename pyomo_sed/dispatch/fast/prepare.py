@@ -1,7 +1,7 @@
 """From a case and a user's additions to a `Compiled` model, with the network as PTDF rows."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,13 @@ from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.lines import Lines
 from pyomo_sed.dispatch.model.build import build_without_network
 from pyomo_sed.dispatch.model.flows import NETWORK_CONSTRAINTS, add_power_flow, add_security_limits
+from pyomo_sed.dispatch.model.inputs import series_variables
 from pyomo_sed.dispatch.outages import Outages
 from pyomo_sed.dispatch.program import Label, Program, Sparse
-from pyomo_sed.dispatch.model.inputs import series_variables
-from pyomo_sed.grid.series import Series, wind_series
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats, Ints, Network
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import Series, wind_series
 
 Customize = Callable[[pyo.ConcreteModel], object]
 _SWITCHES = ("on", "start", "stop")
@@ -39,7 +39,8 @@ def prepare(
     # The collector would otherwise walk the growing model again and again.
     with PauseGC():
         compiled = _compiled(case, network, customize, uncertain)
-    program, switches = compiled.program, switch_columns(case, compiled.program)
+    switched = [unit.id for unit in case.generators if unit.is_switched]
+    program, switches = compiled.program, switch_columns(switched, compiled.program)
     if relaxed and program.integer is not None:
         integer = program.integer.copy()
         integer[switches] = False
@@ -47,9 +48,9 @@ def prepare(
     return dataclasses.replace(compiled, program=program, uncertain=uncertain, switches=switches)
 
 
-def switch_columns(case: Case, program: Program) -> Ints:
+def switch_columns(units: Iterable[str], program: Program) -> Ints:
     """The on, start and stop columns of the units that the solver switches."""
-    switched = {unit.id for unit in case.generators if unit.is_switched}
+    switched = set(units)
     labels = enumerate(program.columns if switched else ())
     found = [j for j, (name, key) in labels if name in _SWITCHES and key[0] in switched]
     return np.array(found, np.intp)
@@ -113,7 +114,9 @@ def _with_ptdf_network(
     compiler = Compiler(model)
     program = compiler.program()
     labels = [Label("injection", (b, t)) for t in model.periods for b in model.buses]
-    matrix, constants = compiler.affine((model.injection[label.key] for label in labels), labels, len(program.linear))
+    matrix, constants = compiler.affine(
+        (model.injection[label.key] for label in labels), labels, len(program.linear)
+    )
     constant_mw = constants.reshape(len(model.periods), -1)
     lines = Lines(network, outages, matrix, constant_mw)
 
