@@ -6,6 +6,7 @@ import typer
 
 from pyomo_sed.cli.output import note, say, say_json, say_table
 from pyomo_sed.cli.study_options import Request, with_study_options
+from pyomo_sed.study.options import Options
 
 if TYPE_CHECKING:
     from pyomo_sed.decisions.comparing.result import Comparison, Saving
@@ -18,23 +19,22 @@ CasesArgument = Annotated[
 
 @with_study_options
 def compare(request: Request, cases: CasesArgument) -> None:
-    """Find what each case saves against the first, on the same days of wind.
+    """Find what each case saves against the first, in the same scenarios.
 
-    --train, --validate and --max-solves count days, each of which is solved on every case.
+    --train, --validate and --max-solves count scenarios, each of which is solved on every case.
     """
-    from pyomo_sed.formats.table import load_case
+    from pyomo_sed.formats.table import holds_dates
 
-    grids, model = [load_case(case) for case in cases], request.wind.model()
+    grids = [request.source.load(case) for case in cases]
+    with_records = next(filter(holds_dates, cases), cases[0])
+    with request.options(Options, with_records, unseen_wind=None) as options:
+        from pyomo_sed.decisions.comparing.compare import conduct_comparison, unique_names
 
-    from pyomo_sed.decisions.comparing.compare import conduct_comparison, unique_names
-
-    # A case edited from a copy keeps its name, and then its file tells it apart.
-    names = [grid.name for grid in grids]
-    by_name = dict(
-        zip(unique_names(names if len(set(names)) == len(names) else cases), grids, strict=True)
-    )
-    with request.execution("compare", *cases) as how:
-        result = conduct_comparison(by_name, model, request.settings, how)
+        # A case edited from a copy keeps its name, and then its file tells it apart.
+        names = [grid.name for grid in grids]
+        names = unique_names(names if len(set(names)) == len(names) else cases)
+        by_name = dict(zip(names, grids, strict=True))
+        result = conduct_comparison(by_name, options, request.command("compare", *cases))
     if request.as_json:
         say_json(result.to_dict())
     else:
@@ -46,51 +46,62 @@ def compare(request: Request, cases: CasesArgument) -> None:
 
 
 def _say_comparison(comparison: "Comparison") -> None:
-    first, dates = comparison.cases[0], comparison.wind.history_.dates
-    say(
-        f"{comparison.method}: {comparison.solves:,} solves, {comparison.samples:,} samples, "
-        f"seed {comparison.seed}; wind from {len(dates):,} days, {dates[0]} to {dates[-1]}"
-    )
-    hours = first.periods * first.period_hours
-    say(f"\nCost of {hours:g} hour{'' if hours == 1 else 's'}")
-    rows = [["", "mean, $", "std, $", "CVaR 95%, $", "cheapest on"]]
+    from pyomo_sed.cli import study_text as text
+
+    text.say_method(comparison)
+    say(text.cost_heading(comparison.cases[0]))
+    rows = [["", "mean, $", "std, $", "CVaR 95%, $", "cheapest in"]]
     for option in comparison.options:
         dollars = (f"{x:z,.0f}" for x in (option.cost.mean, option.cost.std, option.cost.cvar95))
-        rows.append([option.name, *dollars, f"{option.chance_cheapest:.1%} of days"])
+        rows.append([option.name, *dollars, f"{option.chance_cheapest:.1%} of scenarios"])
     say_table(rows, "<>>>>")
+    for option in comparison.options:
+        if option.commitment:
+            say(f"  {option.name}: {text.commitment_in_words(option.commitment)}")
+        if whole := option.whole_units:
+            say(f"  Whole units add {whole.extra_cost:,.0f} ± {whole.error:,.0f} $ to its mean.")
+    sheddings = {option.name: option.shedding for option in comparison.options if option.shedding}
+    if any(shedding.solves_that_shed for shedding in sheddings.values()):
+        say("\nLoad shed")
+        rows = [[name, *map(" ".join, text.shedding_cells(s))] for name, s in sheddings.items()]
+        say_table([["", "LOLP", "LOLH", "EENS"], *rows], "<>>>")
+    elif sheddings:
+        say("  No load is shed in any solved scenario.")
     for option in comparison.options:
         if option.saving:
             say(f"\nSaving of {option.name} against {comparison.options[0].name}")
             _say_saving(option.saving, emulated=not comparison.is_solved.all())
+    text.say_calibration(comparison.uncertainty)
 
 
 def _say_saving(saving: "Saving", *, emulated: bool) -> None:
+    from pyomo_sed.cli.study_text import LABELS
     from pyomo_sed.study.budget import REMEDIES
 
-    labels = {
-        "mean": "mean",
-        "std": "standard deviation",
-        "q025": "2.5% quantile",
-        "q975": "97.5% quantile",
-    }
     rows = [["", "$", "95% bound", *REMEDIES, "to narrow it"]]
-    for name, label in labels.items():
+    for name in ("mean", "std", "q025", "q975"):
         bounds = getattr(saving.errors, name)
         sizes = (f"{getattr(bounds, source):,.0f}" for source in REMEDIES)
         remedy = REMEDIES[bounds.largest] if round(bounds.total) else ""
         rows.append(
-            [label, f"{getattr(saving, name):z,.0f}", f"± {bounds.total:,.0f}", *sizes, remedy]
+            [
+                LABELS[name],
+                f"{getattr(saving, name):z,.0f}",
+                f"± {bounds.total:,.0f}",
+                *sizes,
+                remedy,
+            ]
         )
     say_table(rows, "<>>>>><")
     say(
-        f"  It is cheaper on {saving.chance_of_gain:.1%} of days "
-        f"and dearer on {saving.chance_of_loss:.1%}."
+        f"  It is cheaper in {saving.chance_of_gain:.1%} of scenarios "
+        f"and costs more in {saving.chance_of_loss:.1%}."
     )
     if abs(saving.mean) < saving.errors.mean.total:
         say("  The mean saving is within its error, so either may be the cheaper in the long run.")
     if emulated:
         say(
-            f"  Cross-validated, the emulator misses a day's saving "
+            f"  Cross-validated, the emulator misses a scenario's saving "
             f"by {saving.errors.rmse:,.0f} $ (RMSE)."
         )
     if tested := saving.validation:

@@ -3,20 +3,18 @@
 from pyomo_sed.cli.options import CaseArgument
 from pyomo_sed.cli.output import note, say_json
 from pyomo_sed.cli.study_options import Request, with_study_options
+from pyomo_sed.study.options import Options
 
 
 @with_study_options
 def study(request: Request, case: CaseArgument = "ieee118") -> None:
-    """Find what a day will cost under uncertain wind, how bad it can get, and how sure that is."""
-    from pyomo_sed.formats.table import load_case
+    """Find what a day will cost under uncertain load and renewables, and how sure that is."""
+    grid = request.source.load(case)
+    with request.options(Options, case) as options:
+        from pyomo_sed.cli.study_text import say_study
+        from pyomo_sed.study.run import conduct
 
-    grid, model, records = load_case(case), request.wind.model(), request.all_years()
-
-    from pyomo_sed.cli.study_text import say_study
-    from pyomo_sed.study.run import conduct
-
-    with request.execution("study", case) as how:
-        result = conduct(grid, model, request.settings, how, unseen_wind=records)
+        result = conduct(grid, options, request.command("study", case))
     if request.as_json:
         say_json(result.to_dict())
     else:

@@ -1,4 +1,4 @@
-"""The options that `study` and `compare` share, and the command line that repeats a run."""
+"""The options that `study`, `compare` and `commit` share, and the command that repeats a run."""
 
 import contextlib
 import dataclasses
@@ -6,19 +6,16 @@ import inspect
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 
-from pyomo_sed.cli import wind_options
 from pyomo_sed.cli.options import JsonOption, OutOption
 from pyomo_sed.cli.output import note, progress_bar
-from pyomo_sed.cli.wind_options import WindChoices
+from pyomo_sed.cli.source_options import SourceChoices, as_flags, source_choices
+from pyomo_sed.study.options import Options, Progress
 
-if TYPE_CHECKING:
-    from pyomo_sed.study.run import Execution
-    from pyomo_sed.study.settings import Settings
-    from pyomo_sed.wind.history import WindHistory
+_Options = TypeVar("_Options", bound=Options)
 
 MethodOption = Annotated[
     Literal["price-gp", "gp", "monte-carlo"],
@@ -30,7 +27,9 @@ TrainOption = Annotated[
     int | None,
     typer.Option("--train", metavar="N", help="Solves for the emulator. Default: 40, for gp 100."),
 ]
-SamplesOption = Annotated[int, typer.Option("--samples", metavar="N", help="Days of wind to draw.")]
+SamplesOption = Annotated[
+    int, typer.Option("--samples", metavar="N", help="Scenarios to generate.")
+]
 ValidateOption = Annotated[
     int,
     typer.Option(
@@ -62,6 +61,14 @@ GpKernelOption = Annotated[
     Literal["squared-exponential", "exponential", "rational-quadratic", "matern-3/2"],
     typer.Option("--gp-kernel", help="The kernel of --method gp."),
 ]
+CommitmentOption = Annotated[
+    Literal["held", "per-scenario"] | None,
+    typer.Option(
+        "--commitment",
+        help="Commit the units once for the forecast, or anew in each scenario. Default: held if "
+        "the scenarios follow a forecast or come numbered in a file.",
+    ),
+]
 JobsOption = Annotated[
     int | None,
     typer.Option("--jobs", metavar="N", help="Local processes. Default: only where they pay."),
@@ -72,121 +79,88 @@ SchedulerOption = Annotated[
 OverwriteOption = Annotated[
     bool, typer.Option("--overwrite", help="Replace a finished result in the --out folder.")
 ]
+# Each sets the field of `Options` that has its name, and takes its default from there.
+_SHARED = {
+    "method": MethodOption,
+    "train": TrainOption,
+    "samples": SamplesOption,
+    "validate": ValidateOption,
+    "tolerance": ToleranceOption,
+    "max_solves": MaxSolvesOption,
+    "seed": SeedOption,
+    "commitment": CommitmentOption,
+    "gp_mean": GpMeanOption,
+    "gp_kernel": GpKernelOption,
+    "jobs": JobsOption,
+    "scheduler": SchedulerOption,
+    "out": OutOption,
+    "overwrite": OverwriteOption,
+}
 
 
 @dataclasses.dataclass(frozen=True)
 class Request:
     """What the shared options ask for."""
 
-    settings: "Settings"
-    wind: WindChoices
-    jobs: int | None
-    scheduler: str | None
-    out: Path | None
-    overwrite: bool
+    shared: dict[str, Any]
+    source: SourceChoices
     as_json: bool
 
-    def all_years(self) -> "WindHistory | None":
-        """The user's whole records, if --years left some out, to check the wind model on."""
-        if not self.wind.wind or self.wind.years is None:
-            return None
-        return dataclasses.replace(self.wind, years=None).history()
+    @property
+    def out(self) -> Path | None:
+        out: Path | None = self.shared["out"]
+        return out
 
     @contextlib.contextmanager
-    def execution(self, *start: str) -> Iterator["Execution"]:
-        """Where to run, with a progress bar and a shell command that gives the same result."""
-        from pyomo_sed.study.run import Execution
+    def options(self, kind: type[_Options], case: str, **more: Any) -> Iterator[_Options]:
+        """The library's options, with the files read and a progress bar.
 
-        defaults = dataclasses.asdict(WindChoices())
-        wind = {name: v for name, v in dataclasses.asdict(self.wind).items() if v != defaults[name]}
-        words = ["pyomo-sed", *start, *_flags(wind), *_flags(self.settings.given())]
-        try:
-            with progress_bar() as progress:
-                yield Execution(
-                    jobs=self.jobs,
-                    scheduler=self.scheduler,
-                    out=self.out,
-                    overwrite=self.overwrite,
-                    progress=progress,
-                    command=shlex.join(words),
-                )
-        except KeyboardInterrupt:
-            if self.out is not None:
-                note(f"interrupted; the same command resumes from the solves kept in {self.out}")
-            raise
+        Args:
+            case: The argument whose own records serve if no others are given.
+            more: Further fields of `kind`, or ones to replace.
+        """
+        given = self.shared | self.source.keywords(case) | more
+        with resumable(self.out) as progress:
+            yield kind(**given, progress=progress)
+
+    def command(self, *start: str) -> Callable[[Mapping[str, Any]], str]:
+        """From the settings that had an effect to a shell command that gives the same result."""
+        words = ["pyomo-sed", *start, *self.source.flags()]
+        return lambda settings: shlex.join([*words, *as_flags(dict(settings))])
 
 
-def with_study_options(command: Callable[[Request, Any], None]) -> Callable[..., None]:
-    """Show typer a command's own argument and then the shared options, and gather those."""
-    _, own = inspect.signature(command).parameters.values()
-    parameters = [own, *inspect.signature(_request).parameters.values()]
+@contextlib.contextmanager
+def resumable(out: Path | None) -> Iterator[Progress]:
+    """A progress bar, and after Ctrl-C a word on how to go on."""
+    try:
+        with progress_bar() as progress:
+            yield progress
+    except KeyboardInterrupt:
+        if out is not None:
+            note(f"interrupted; the same command resumes from the solves kept in {out}")
+        raise
+
+
+def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer a command's own parameters and then the shared ones, which come as a `Request`."""
+    _, *own = inspect.signature(command).parameters.values()
+    sources = inspect.signature(source_choices).parameters
+    kind = inspect.Parameter.KEYWORD_ONLY
+    parameters = [
+        *(parameter.replace(kind=kind) for parameter in (*own, *sources.values())),
+        *(
+            inspect.Parameter(name, kind, default=getattr(Options, name), annotation=option)
+            for name, option in _SHARED.items()
+        ),
+        inspect.Parameter("as_json", kind, default=False, annotation=JsonOption),
+    ]
 
     def gathered(**given: Any) -> None:
-        argument = given.pop(own.name)
-        command(_request(**given), argument)
+        source = source_choices(**{name: given.pop(name) for name in sources})
+        request = Request({name: given.pop(name) for name in _SHARED}, source, given.pop("as_json"))
+        command(request, **given)
 
     gathered.__name__, gathered.__doc__ = command.__name__, command.__doc__
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return gathered
-
-
-def _request(
-    wind: wind_options.WindOption = None,
-    months: wind_options.MonthsOption = None,
-    years: wind_options.YearsOption = None,
-    method: MethodOption = "price-gp",
-    train: TrainOption = None,
-    samples: SamplesOption = 8000,
-    validate: ValidateOption = 0,
-    tolerance: ToleranceOption = None,
-    max_solves: MaxSolvesOption = None,
-    seed: SeedOption = 0,
-    jobs: JobsOption = None,
-    scheduler: SchedulerOption = None,
-    out: OutOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
-    speed_column: wind_options.SpeedColumnOption = None,
-    height: wind_options.HeightOption = None,
-    read_as: wind_options.ReadAsOption = None,
-    power_curve: wind_options.PowerCurveOption = None,
-    dependence: wind_options.DependenceOption = "joint",
-    variance_kept: wind_options.VarianceKeptOption = 0.95,
-    gp_mean: GpMeanOption = "quadratic",
-    gp_kernel: GpKernelOption = "squared-exponential",
-) -> Request:
-    from pyomo_sed.study.settings import Settings
-
-    settings = Settings.checked(
-        method=method,
-        train=train,
-        samples=samples,
-        seed=seed,
-        validate=validate,
-        tolerance=tolerance,
-        max_solves=max_solves,
-        gp_mean=gp_mean,
-        gp_kernel=gp_kernel,
-    )
-    choices = wind_options.WindChoices(
-        wind=wind,
-        months=months,
-        years=years,
-        speed_column=speed_column,
-        height=height,
-        read_as=read_as,
-        power_curve=power_curve,
-        dependence=dependence,
-        variance_kept=variance_kept,
-    )
-    return Request(settings, choices, jobs, scheduler, out, overwrite, as_json)
-
-
-def _flags(options: Mapping[str, Any]) -> list[str]:
-    return [
-        word
-        for name, values in options.items()
-        for value in (values if isinstance(values, list) else [values])
-        for word in (f"--{name.replace('_', '-')}", str(value))
-    ]

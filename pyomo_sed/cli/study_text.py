@@ -1,69 +1,135 @@
-"""A study as text for the terminal."""
+"""A study as text for the terminal, and the parts that a comparison shares with it."""
 
 from pyomo_sed.cli.output import say, say_table
+from pyomo_sed.grid.messages import counted
+from pyomo_sed.grid.schema import Case
 from pyomo_sed.study.budget import REMEDIES, STATISTICS
-from pyomo_sed.study.result import Study
-from pyomo_sed.study.wind_check import Replay
+from pyomo_sed.study.commitment import Commitment
+from pyomo_sed.study.replay import Replay
+from pyomo_sed.study.result import Figures, Study, Uncertainty
+from pyomo_sed.study.shedding import Shedding
 
-_LABELS = {
+LABELS = {
     "mean": "mean",
     "std": "standard deviation",
+    "q025": "2.5% quantile",
     "q975": "97.5% quantile",
     "cvar95": "CVaR 95%",
 }
 _LINES_SHOWN = 3
+_GROUPS_SHOWN = 15
 
 
 def say_study(study: Study) -> None:
-    dates = study.wind.history_.dates
     say(f"{study.case.name}: {study.case.summary()}")
-    say(
-        f"{study.method}: {study.solves:,} solves, {study.samples:,} samples, seed {study.seed}; "
-        f"wind from {len(dates):,} days, {dates[0]} to {dates[-1]}"
-    )
-    for section in (_say_cost, _say_errors, _say_drivers, _say_wind_check):
-        say()
+    say_method(study)
+    for section in (_say_cost, _say_shedding, _say_errors, _say_drivers, _say_replay):
         section(study)
+    say_calibration(study.uncertainty)
+
+
+def say_method(result: Figures) -> None:
+    say(
+        f"{result.method}: {result.solves:,} solves, {result.samples:,} samples, "
+        f"seed {result.seed}; {result.uncertainty.description}"
+    )
+    for remark in result.uncertainty.notes:
+        say(f"  Note: {remark}.")
+
+
+def cost_heading(case: Case) -> str:
+    hours = case.periods * case.period_hours
+    return f"\nCost of {hours:g} hour{'' if hours == 1 else 's'}"
+
+
+def commitment_in_words(commitment: Commitment) -> str:
+    switched = counted(commitment.switched, "unit")
+    if commitment.mode == "per-scenario":
+        return f"Each scenario has its own commitment of {switched}, which may run in fractions."
+    sentences = ["The commitment is held."]
+    if commitment.forecast_cost is not None and commitment.forecast_bound is not None:
+        sentences = [
+            f"The commitment of {counted(len(commitment.online), 'unit')} is held as chosen for "
+            f"the forecast, which costs {commitment.forecast_cost:z,.0f} $ (proven bound "
+            f"{commitment.forecast_bound:z,.0f} $)."
+        ]
+    if commitment.switched:
+        sentences.append(f"Each scenario switches {switched} anew, in fractions (fast-start).")
+    if commitment.released_reserves:
+        sentences.append(f"Released reserves: {', '.join(commitment.released_reserves)}.")
+    return "\n  ".join(sentences)
+
+
+def shedding_cells(shedding: Shedding) -> list[tuple[str, str]]:
+    """The LOLP, LOLH and EENS, each with its error. Version 1 stored no errors and no LOLH."""
+    figures = (
+        (shedding.lolp, shedding.lolp_error, 100, "%"),
+        (shedding.lolh, shedding.lolh_error, 1, " h"),
+        (shedding.eens_mwh, shedding.eens_mwh_error, 1, " MWh"),
+    )
+    return [
+        (
+            "unknown" if value is None else _digits(scale * value) + unit,
+            "" if error is None else f"± {_digits(scale * error)}{unit}",
+        )
+        for value, error, scale, unit in figures
+    ]
+
+
+def _digits(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def _say_cost(study: Study) -> None:
-    cost, hours = study.cost, study.case.periods * study.case.period_hours
-    say(f"Cost of {hours:g} hour{'' if hours == 1 else 's'}")
+    cost = study.cost
+    say(cost_heading(study.case))
     rows = [
         ["mean", f"{cost.mean:z,.0f} $", f"± {study.errors.mean.total:,.0f} $"],
         ["standard deviation", f"{cost.std:,.0f} $", ""],
         ["95% interval", f"{cost.q025:z,.0f} $", f"to {cost.q975:z,.0f} $"],
-        ["CVaR 95%", f"{cost.cvar95:z,.0f} $", "the mean of the dearest 5% of days"],
+        ["CVaR 95%", f"{cost.cvar95:z,.0f} $", "the mean of the costliest 5% of scenarios"],
     ]
+    if whole := study.whole_units:
+        basis = f"± {whole.error:,.0f} $ to the mean, from {counted(whole.solves, 'further solve')}"
+        rows.append(["whole units add", f"{whole.extra_cost:,.0f} $", basis])
     say_table(rows, "<><")
+    if study.commitment:
+        say(f"  {commitment_in_words(study.commitment)}")
+
+
+def _say_shedding(study: Study) -> None:
     shedding = study.shedding
-    if shedding.solves_that_shed:
-        doubt = f" ({shedding.chance_low:.2%} to {shedding.chance_high:.2%})"
-        say(
-            f"  Load is shed on {shedding.chance:.2%} of days"
-            f"{doubt if shedding.chance_low < shedding.chance_high else ''}; expect "
-            f"{shedding.expected_mwh:,.2f} MWh. {shedding.solves_that_shed:,} solved days shed."
-        )
-    else:
-        chosen = ", which include the dearest" if study.method == "price-gp" else ""
-        say(f"  No load is shed on the {shedding.solves:,} solved days{chosen}.")
+    if not shedding.solves_that_shed:
+        chosen = ", which include the costliest" if study.method == "price-gp" else ""
+        say(f"  No load is shed in the {shedding.solves:,} solved scenarios{chosen}.")
+        return
+    say(
+        f"\nLoad shed ({shedding.solves_that_shed:,} of the {shedding.solves:,} solved scenarios shed)"
+    )
+    names = (
+        ("LOLP", "the probability of any loss of load"),
+        ("LOLH", "the expected hours with loss of load"),
+        ("EENS", "the expected energy not served"),
+    )
+    cells = zip(names, shedding_cells(shedding), strict=True)
+    say_table([[name, *figure, meaning] for (name, meaning), figure in cells], "<><<")
 
 
 def _say_errors(study: Study) -> None:
     errors = study.errors
     if not study.cost.varies:
-        say("The wind does not change this case's cost.")
+        say("\nThe cost is the same in every scenario.")
         return
-    say("How sure (95% bounds, ± $)")
+    say("\nHow sure (95% bounds, ± $)")
     rows = [["", *REMEDIES, "to narrow it"]]
     for name in STATISTICS:
         bounds = getattr(errors, name)
         sizes = (f"{getattr(bounds, source):,.0f}" for source in REMEDIES)
-        rows.append([_LABELS[name], *sizes, REMEDIES[bounds.largest]])
+        rows.append([LABELS[name], *sizes, REMEDIES[bounds.largest] if bounds.total else ""])
     say_table(rows, "<>>><")
-    if study.method != "monte-carlo":
+    if not study.is_solved.all():
         say(
-            f"  Cross-validated, the emulator misses a day by {errors.rmse:,.0f} $ (RMSE), "
+            f"  Cross-validated, the emulator misses a scenario by {errors.rmse:,.0f} $ (RMSE), "
             f"{errors.relative_rmse:.1%} of the standard deviation."
         )
     if tested := study.validation:
@@ -75,36 +141,67 @@ def _say_errors(study: Study) -> None:
 
 def _say_drivers(study: Study) -> None:
     drivers = study.drivers
-    say(f"What drives it (from {drivers.solves:,} solves)")
-    rows = [["farm", "share of variance", "wind, MWh", "curtailed, MWh", "one more MWh saves"]]
-    for farm, share in drivers.variance_share.items():
-        values = (drivers.wind_value_per_mwh or {}).get(farm)
-        energies = (f"{mwh[farm]:z,.0f}" for mwh in (drivers.wind_mwh, drivers.curtailed_mwh))
-        value = f"{sum(values) / len(values):z,.2f} $" if values else "no prices"
-        rows.append([farm, f"{share:.0%}", *energies, value])
+    say(f"\nWhat drives it (from {drivers.solves:,} solves)")
+    shown = drivers.ranked()[:_GROUPS_SHOWN]
+    rows = [["series", "share of variance", "energy, MWh", "curtailed, MWh", "value, $/MWh"]]
+    for name, group in drivers.groups.items():
+        if name in shown:
+            curtailed = "" if group.curtailed_mwh is None else f"{group.curtailed_mwh:z,.0f}"
+            value = "no prices" if group.mean_value is None else f"{group.mean_value:z,.2f}"
+            share = f"{drivers.variance_share[name]:.0%}"
+            rows.append([name, share, f"{group.energy_mwh:z,.0f}", curtailed, value])
     say_table(rows, "<>>>>")
+    if hidden := len(drivers.groups) - len(shown):
+        say(f"  The {hidden:,} with smaller shares are in --json.")
+    for label, shares in (("kind", drivers.variance_by_kind), ("area", drivers.variance_by_area)):
+        if len(shares) > 1 and study.cost.varies:
+            parts = ", ".join(f"{name} ({share:.0%})" for name, share in shares.items())
+            say(f"  Shares of variance by {label}: {parts}.")
     if prices := drivers.period_price_per_mwh:
-        say(f"  Expected prices run from {min(prices):z,.2f} to {max(prices):z,.2f} $/MWh.")
+        say(
+            f"  The expected load-weighted LMP runs from {min(prices):z,.2f} to "
+            f"{max(prices):z,.2f} $/MWh."
+        )
     if drivers.emissions_t:
         say(f"  Expected emissions are {drivers.emissions_t:,.0f} t.")
     if lines := list(drivers.lines_at_limit.items())[:_LINES_SHOWN]:
-        shown = ", ".join(f"{name} ({line.share_of_periods:.0%})" for name, line in lines)
-        say(f"  Branches most often at their limit, by share of periods: {shown}.")
+        listed = ", ".join(f"{name} ({line.share_of_periods:.0%})" for name, line in lines)
+        say(f"  Branches most often at their limit, by share of periods: {listed}.")
 
 
-def _say_wind_check(study: Study) -> None:
+def _say_replay(study: Study) -> None:
     def row(label: str, replay: Replay) -> list[str]:
         first, last = replay.years[0], replay.years[-1]
         years = str(first) if first == last else f"{first}-{last}"
         cost = f"{replay.cost.mean:z,.0f}", f"{replay.cost.std:,.0f}"
         return [f"{label}, {years}", f"{replay.days:,}", *cost, f"{replay.share_in_interval:.0%}"]
 
-    check, cost = study.wind_check, study.cost
-    say("Is the wind model right? (recorded days, priced by the emulator)")
+    if not study.replays:
+        return
+    cost = study.cost
+    say("\nAre the scenarios realistic? (recorded days, priced by the emulator)")
     rows = [
         ["", "days", "mean, $", "std, $", "in the 95% interval"],
         ["generated", f"{study.samples:,}", f"{cost.mean:z,.0f}", f"{cost.std:,.0f}", ""],
-        row("recorded", check.fitted),
-        *([row("unseen", check.unseen)] if check.unseen else []),
+        *(row(label, replay) for label, replay in study.replays.items()),
     ]
     say_table(rows, "<>>>>")
+
+
+def say_calibration(uncertainty: Uncertainty) -> None:
+    calibration = uncertainty.calibration
+    if calibration is None or not calibration.kinds:
+        return
+    say(f"\nAre the scenarios calibrated? (on {counted(calibration.days, 'held-out day')})")
+    rows = [["", "", "CRPS, MW", "periods in 90%", "days' energy in 90%", "under 1%"]]
+    for kind, skill in calibration.kinds.items():
+        for label, scores in (("scenarios", skill.model), ("baseline", skill.baseline)):
+            covered = (f"{share:.0%}" for share in (scores.periods_covered, scores.energy_covered))
+            rows.append(
+                [kind, label, f"{scores.crps_mw:,.1f}", *covered, f"{scores.under_1_percent:.1%}"]
+            )
+    say_table(rows, "<<>>>>")
+    say("  The 90% interval should hold 90% of outcomes, and 1% should fall under the 1% quantile.")
+    say(
+        "  The baseline is the forecast plus a random recorded day's error. A lower CRPS is better."
+    )

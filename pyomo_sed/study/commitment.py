@@ -59,22 +59,28 @@ def slow_units(case: Case) -> list[str]:
 
 def with_schedule(case: Case, online: Mapping[str, Sequence[float]]) -> Case:
     """The case with `online` filled in for its slow units."""
-    changes = {name: {"online": [bool(round(x)) for x in online[name]]} for name in slow_units(case)}
+    changes = {
+        name: {"online": [bool(round(x)) for x in online[name]]} for name in slow_units(case)
+    }
     return case.derive(change={"generators": changes}) if changes else case
 
 
 def second_stage(case: Case, online: Mapping[str, Sequence[float]]) -> Case:
     """The case that a scenario dispatches: slow units held, and day-ahead reserves released."""
-    case = with_schedule(case, online)
+    return released(with_schedule(case, online))
+
+
+def released(case: Case) -> Case:
+    """The case without the requirements of its `day_ahead_only` reserves."""
     if not any(reserve.day_ahead_only for reserve in case.reserves):
         return case
     # What is held for a released reserve may still count toward another.
     gone = {r.id for r in case.reserves if r.day_ahead_only and not r.counts_toward}
-    released = {"requirement_mw": 0.0, "load_share": 0.0, "wind_share": 0.0}
+    nothing = {"requirement_mw": 0.0, "load_share": 0.0, "wind_share": 0.0}
     reserves = [
         reserve.stated()
         | {"counts_toward": [name for name in reserve.counts_toward if name not in gone]}
-        | (released if reserve.day_ahead_only else {})
+        | (nothing if reserve.day_ahead_only else {})
         for reserve in case.reserves
         if reserve.id not in gone
     ]
@@ -97,7 +103,7 @@ class Committer(Runner):
         super().__init__(self._commit, digest("commitment", model_hash), here)
 
     def commit(self, mode: str) -> tuple[Case, Commitment]:
-        case, online, released, cost, bound = self._case, {}, [], None, None
+        case, online, dropped, cost, bound = self._case, {}, [], None, None
         if mode == "held":
             if slow := slow_units(case):
                 forecast_mw = own_mw(case, self._series)
@@ -106,10 +112,10 @@ class Committer(Runner):
                 every = dict(zip(units, found["online"].T.astype(int).tolist(), strict=True))
                 online = {name: every[name] for name in slow}
                 cost, bound = float(found["cost"]), float(found["bound"])
-            released = [reserve.id for reserve in case.reserves if reserve.day_ahead_only]
+            dropped = [reserve.id for reserve in case.reserves if reserve.day_ahead_only]
             case = second_stage(case, online)
         switched = sum(unit.is_switched for unit in case.generators)
-        return case, Commitment(mode, switched, released, online, cost, bound)
+        return case, Commitment(mode, switched, dropped, online, cost, bound)
 
     def _commit(self, forecast_mw: Floats) -> Record:
         engine = build_engine(self._case, self._customize, guided=False, uncertain=self._series)

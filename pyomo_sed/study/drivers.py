@@ -44,6 +44,11 @@ class Group:
     curtailed_mwh: float | None
     value_per_mwh: list[float] | None
 
+    @property
+    def mean_value(self) -> float | None:
+        """$/MWh over the periods."""
+        return None if self.value_per_mwh is None else float(np.mean(self.value_per_mwh))
+
 
 @dataclass(frozen=True)
 class Drivers:
@@ -72,6 +77,10 @@ class Drivers:
     groups: dict[str, Group]
     variance_by_kind: dict[str, float]
     variance_by_area: dict[str, float]
+
+    def ranked(self) -> list[str]:
+        """The names of the `groups`, from the largest share of the variance down."""
+        return sorted(self.variance_share, key=self.variance_share.__getitem__, reverse=True)
 
 
 def find_drivers(subject: Subject, solves: Solves, cost: Estimate, emulator: Emulator) -> Drivers:

@@ -5,6 +5,7 @@ The summary is written last, so a folder has a whole result or none.
 
 import hashlib
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ import pydantic
 from numpy.typing import NDArray
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import PathLike, atomic_path, read_text, write_atomically
+from pyomo_sed.files import PathLike, as_folder, atomic_path, read_text, write_atomically
 from pyomo_sed.formats.json_text import parse_json, require_version
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.scenarios.source import Source
@@ -82,6 +83,20 @@ def holds_result(folder: PathLike) -> bool:
         return (Path(folder) / SUMMARY_FILE).exists()
     except OSError as error:
         raise InputError(f"{folder}: cannot be opened: {error.strerror}") from None
+
+
+def finished(folder: PathLike, noun: str) -> Path:
+    """The folder of a finished result, given it or its summary."""
+    if isinstance(folder, str | os.PathLike) and Path(folder).name == SUMMARY_FILE:
+        folder = Path(folder).parent if os.path.isfile(folder) else folder
+    folder = as_folder(folder)
+    if not holds_result(folder):
+        unfinished = any(folder.glob("journal-*.log"))
+        advice = "run its command again to finish it" if unfinished else "make one with --out"
+        raise InputError(
+            f"{folder}: holds no finished {noun} ({SUMMARY_FILE} is missing); {advice}"
+        )
+    return folder
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:

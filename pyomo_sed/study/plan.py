@@ -105,20 +105,29 @@ class Plan:
         return result
 
     def samples(self) -> list[Draws]:
-        return [draw_samples(one, self.settings.samples, self.settings.seed) for one in self.sources]
+        return [
+            draw_samples(one, self.settings.samples, self.settings.seed) for one in self.sources
+        ]
 
     def trainer(self) -> Trainer:
         """Draws the samples, commits the units where they are held, and compiles the models."""
         subjects, how = [], self.options
         for k, samples in enumerate(self.samples()):
-            name, case, own, source = self.names[k], self.cases[k], self.customizers[k], self.sources[k]
+            name, case, own, source = (
+                self.names[k],
+                self.cases[k],
+                self.customizers[k],
+                self.sources[k],
+            )
             model_hash, commitment = self.inputs[k].model_hash, None
             with named(name):
                 if self.settings.commitment is not None:
-                    committer = self._kept(Committer(case, own, source, model_hash, how))
+                    committer = self.kept(Committer(case, own, source, model_hash, how))
                     case, commitment = committer.commit(self.settings.commitment)
-                solver = self._kept(DaySolver(case, own, how, series=source.series))
-            subjects.append(Subject(name, case, own, commitment, source, samples, solver, model_hash))
+                solver = self.kept(DaySolver(case, own, how, series=source.series))
+            subjects.append(
+                Subject(name, case, own, commitment, source, samples, solver, model_hash)
+            )
         return Trainer(subjects, self.settings, how)
 
     def whole_units(
@@ -128,7 +137,7 @@ class Plan:
         if subject.commitment is None or not subject.commitment.switched:
             return None, []
         solved = solves.sample, solves.days[case].values_mw, solves.results[case].cost
-        with self._kept(WholeUnitSolver(subject, self.options)) as solver:
+        with self.kept(WholeUnitSolver(subject, self.options)) as solver:
             try:
                 return solver.measure(costs, *solved), []
             except (InfeasibleError, SolverError) as error:
@@ -160,7 +169,8 @@ class Plan:
         )
         return True
 
-    def _kept(self, runner: _Runner) -> _Runner:
+    def kept(self, runner: _Runner) -> _Runner:
+        """The runner, which is closed with the plan. Its journal goes once the result is stored."""
         self._runners.append(runner)
         return self._stack.enter_context(runner)
 

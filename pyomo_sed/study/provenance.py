@@ -63,6 +63,12 @@ class Inputs:
         return {"scenarios": source, **asdict(self.settings)}
 
 
+def versions() -> dict[str, str]:
+    """Of this package, Python and the libraries that decide a result's digits."""
+    ours = {"pyomo-sed": __version__, "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in _LIBRARIES}
+
+
 def describe_inputs(
     case: Case,
     source: Source,
@@ -71,7 +77,6 @@ def describe_inputs(
     settings: Settings,
     command: str,
 ) -> Inputs:
-    versions = {"pyomo-sed": __version__, "python": platform.python_version()}
     return Inputs(
         case.name,
         case_hash(case),
@@ -80,6 +85,6 @@ def describe_inputs(
         *wind_hashes(source, options.unseen_wind),
         settings=settings,
         command=command,
-        versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
+        versions=versions(),
         source_hash=source.content_hash,
     )

@@ -7,8 +7,8 @@ from typing import Protocol
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.scenarios.source import Draws
 from pyomo_sed.study.emulators import Emulator
-from pyomo_sed.study.options import Progress
 from pyomo_sed.study.subjects import Paired, Solves
+from pyomo_sed.surrogate.protocol import Progress
 
 
 class Response(Protocol):

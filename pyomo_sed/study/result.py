@@ -10,6 +10,7 @@ from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.grid.series import Series, own_values_mw, wind_series
+from pyomo_sed.notebook import html_table
 from pyomo_sed.scenarios.scores import Calibration
 from pyomo_sed.scenarios.source import Draws, Source
 from pyomo_sed.study.budget import ErrorBudget, Validation
@@ -17,7 +18,7 @@ from pyomo_sed.study.commitment import Commitment
 from pyomo_sed.study.drivers import Drivers
 from pyomo_sed.study.emulators import Emulator
 from pyomo_sed.study.folder import Format
-from pyomo_sed.study.given import given_days
+from pyomo_sed.study.given import given_mw
 from pyomo_sed.study.provenance import Inputs
 from pyomo_sed.study.replay import Replay
 from pyomo_sed.study.sampling import Indices
@@ -85,6 +86,12 @@ class Summary(Figures):
     wind_check: WindCheck | None
     inputs: Inputs
 
+    @property
+    def replays(self) -> dict[str, Replay]:
+        """The "recorded" days that the scenarios were learned from, and any "unseen" ones."""
+        found = {"recorded": self.replay, "unseen": self.wind_check and self.wind_check.unseen}
+        return {label: replay for label, replay in found.items() if replay}
+
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain JSON data."""
         return self._as_dict(Summary)
@@ -129,7 +136,13 @@ class Study(Summary):
     emulator: Emulator
 
     def __post_init__(self) -> None:
-        for values in (self.costs, self.weights, self.values_mw, self.is_solved, self.recorded_costs):
+        for values in (
+            self.costs,
+            self.weights,
+            self.values_mw,
+            self.is_solved,
+            self.recorded_costs,
+        ):
             values.flags.writeable = False
 
     @property
@@ -170,7 +183,32 @@ class Study(Summary):
                 "the gp emulator works on wind speeds, not MW; give it records from read_wind "
                 "or samples from study.wind"
             )
-        return given_days(self.case, self.source, given, self.emulator.uses_prices)
+        values_mw = given_mw(self.series, self.case.periods, given)
+        if not self.emulator.uses_prices and self.emulator.axes is None:
+            raise InputError(
+                "the gp emulator works on these scenarios' latent coefficients, not MW; study "
+                "them with price-gp, or as a fixed set"
+            )
+        several = values_mw.ndim == 3
+        return Draws.of(values_mw if several else values_mw[None]), (-1,) if several else ()
+
+    def _repr_html_(self) -> str:
+        cost, errors, shedding = self.cost, self.errors, self.shedding
+        rows = [
+            ("Mean cost, $", f"{cost.mean:z,.0f}", f"{errors.mean.total:,.0f}"),
+            ("Standard deviation, $", f"{cost.std:,.0f}", f"{errors.std.total:,.0f}"),
+            ("2.5% quantile, $", f"{cost.q025:z,.0f}", ""),
+            ("97.5% quantile, $", f"{cost.q975:z,.0f}", f"{errors.q975.total:,.0f}"),
+            ("CVaR 95%, $", f"{cost.cvar95:z,.0f}", f"{errors.cvar95.total:,.0f}"),
+            ("LOLP", f"{shedding.lolp:.3g}", _three_digits(shedding.lolp_error)),
+            ("EENS, MWh", f"{shedding.eens_mwh:.3g}", _three_digits(shedding.eens_mwh_error)),
+        ]
+        if whole := self.whole_units:
+            rows.append(("Whole units add, $", f"{whole.extra_cost:,.0f}", f"{whole.error:,.0f}"))
+        title = (
+            f"{self.case.name}: {self.method}, {self.solves:,} solves, {self.samples:,} scenarios"
+        )
+        return html_table(title, rows, ("", "Estimate", "95% error (±)"))
 
     def __repr__(self) -> str:
         cost, error = self.cost, self.errors.mean.total
@@ -179,6 +217,10 @@ class Study(Summary):
             f"95% interval {cost.q025:z,.0f} to {cost.q975:z,.0f} $; {self.method}, "
             f"{self.solves:,} solves, {self.samples:,} scenarios>"
         )
+
+
+def _three_digits(value: float | None) -> str:
+    return "" if value is None else f"{value:.3g}"
 
 
 def farms_mw(case: Case, series: tuple[Series, ...], values_mw: Floats) -> Floats:

@@ -32,10 +32,6 @@ class Settings:
     commitment: str | None = None
 
     @classmethod
-    def checked(cls, **options: Any) -> Self:
-        return cls.of(Options(**options))
-
-    @classmethod
     def of(cls, options: Options) -> Self:
         method, train, validate = options.method, options.train, options.validate
         tolerance, max_solves = options.tolerance, options.max_solves
@@ -75,7 +71,9 @@ class Settings:
         unused = {"gp_mean", "gp_kernel"} if self.method != "gp" else set()
         unused |= {"tolerance", "max_solves"} if self.tolerance is None else set()
         unused |= {name for name in ("train", "validate") if getattr(self, name) == 0}
-        return {n: value for n, value in vars(self).items() if n not in unused and value is not None}
+        return {
+            n: value for n, value in vars(self).items() if n not in unused and value is not None
+        }
 
 
 def _budget(

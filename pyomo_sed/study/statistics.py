@@ -10,7 +10,8 @@ from pyomo_sed.grid.network import Floats
 # The solver proves costs to this relative precision, so a smaller spread is no spread.
 SOLVER_PRECISION = 1e-6
 _LEVELS = (0.025, 0.5, 0.975)
-_TAIL = 0.05
+# The share of scenarios, the costliest, that CVaR averages.
+CVAR_TAIL = 0.05
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class CostStatistics:
         above = np.minimum(below + 1, len(ordered) - 1)
         quantiles = ordered[below] + (positions - below) * (ordered[above] - ordered[below])
         # The scenario on the edge of the costliest 5% counts in part.
-        tail = len(ordered) / 20
+        tail = len(ordered) / (1 / CVAR_TAIL)
         edge = ordered[-int(tail) - 1]
         cvar = edge + np.sum(ordered[len(ordered) - int(tail) :] - edge) / tail
         std = ordered.std(ddof=1) if len(ordered) > 1 else 0.0
@@ -46,9 +47,9 @@ class CostStatistics:
         """Each scenario is an atom of probability, so a quantile is one of the costs."""
         order = np.argsort(costs, kind="stable")
         ordered, weights = costs[order], weights[order]
-        reached = np.searchsorted(np.cumsum(weights), np.array([*_LEVELS, 1 - _TAIL]) - 1e-12)
+        reached = np.searchsorted(np.cumsum(weights), np.array([*_LEVELS, 1 - CVAR_TAIL]) - 1e-12)
         *quantiles, edge = ordered[np.minimum(reached, len(ordered) - 1)]
-        cvar = edge + weights @ np.maximum(ordered - edge, 0) / _TAIL
+        cvar = edge + weights @ np.maximum(ordered - edge, 0) / CVAR_TAIL
         mean = weights @ ordered
         # Bessel's correction for the effective number of scenarios, as with equal weights.
         freedom = 1 - weights @ weights

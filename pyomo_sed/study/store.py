@@ -1,7 +1,6 @@
 """A study in a folder: `summary.json`, `study.npz` and `costs.csv`."""
 
 import json
-import os
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -11,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.files import PathLike, as_folder, atomic_path
+from pyomo_sed.files import PathLike, atomic_path
 from pyomo_sed.formats.json_case import case_from_data
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.study import migration
 from pyomo_sed.study.emulators import Emulator
-from pyomo_sed.study.folder import SUMMARY_FILE, file_hash, holds_result, write_costs, write_summary
+from pyomo_sed.study.folder import SUMMARY_FILE, file_hash, finished, write_costs, write_summary
 from pyomo_sed.study.plan import Plan
 from pyomo_sed.study.provenance import Inputs
 from pyomo_sed.study.result import Checks, Study, Summary
@@ -40,13 +39,7 @@ def save_study(study: Study, folder: Path) -> None:
 
 def load_study(folder: PathLike) -> Study:
     """Reopen what `run_study(out=...)` or `pyomo-sed study --out` stored. Nothing is solved."""
-    if isinstance(folder, str | os.PathLike) and Path(folder).name == SUMMARY_FILE:
-        folder = Path(folder).parent if os.path.isfile(folder) else folder
-    folder = as_folder(folder)
-    if not holds_result(folder):
-        unfinished = any(folder.glob("journal-*.log"))
-        advice = "run its command again to finish it" if unfinished else "make one with --out"
-        raise InputError(f"{folder}: holds no finished study ({SUMMARY_FILE} is missing); {advice}")
+    folder = finished(folder, _FORMAT.noun)
     summary, path = _FORMAT.read_summary(folder), folder / ARRAYS_FILE
     try:
         if file_hash(path) != summary.get("arrays_hash"):

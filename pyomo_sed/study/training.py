@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -75,7 +75,7 @@ class Trainer:
     def cost(self, case: int, known: Solves) -> Cost:
         """One case's cost, with the kind of emulator that the method asks for."""
         untrained = self._paper or Emulator.price_informed(self.subjects[case].layout)
-        return Cost(case, untrained, known, self.how.progress)
+        return Cost(case, untrained, known, partial(self.how.report, "cross-validating"))
 
     def recorded(self, response: Response, estimate: Estimate) -> Floats | None:
         """A response on the recorded days, in the order of their dates, if there are any."""
@@ -196,7 +196,9 @@ class Trainer:
             paired.append(days)
         return Solves(np.r_[samples, np.full(lacking, NOT_A_SAMPLE)], paired, results)
 
-    def _assess(self, responses: Sequence[_Response], solves: Solves, known: Solves) -> Trained[_Response]:
+    def _assess(
+        self, responses: Sequence[_Response], solves: Solves, known: Solves
+    ) -> Trained[_Response]:
         samples, estimates = [subject.samples for subject in self.subjects], []
         for number, response in enumerate(responses):
             self.how.report("fitting", number, len(responses))

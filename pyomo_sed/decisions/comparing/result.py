@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.budget import Errors, Validation
+from pyomo_sed.notebook import html_table
 from pyomo_sed.scenarios.source import Draws, Source
+from pyomo_sed.study.budget import Errors, Validation
 from pyomo_sed.study.commitment import Commitment
 from pyomo_sed.study.folder import Format
 from pyomo_sed.study.plan import Plan
@@ -140,6 +141,27 @@ class Comparison(ComparisonSummary):
     def savings(self) -> Floats:
         """Options × scenarios, against the first option, whose own row is zero."""
         return np.asarray(self.costs[0] - self.costs)
+
+    def _repr_html_(self) -> str:
+        header = (
+            "Option",
+            "Mean cost, $",
+            "CVaR 95%, $",
+            "Mean saving, $",
+            "Chance of being cheapest",
+        )
+        rows = [
+            (
+                option.name,
+                f"{option.cost.mean:z,.0f}",
+                f"{option.cost.cvar95:z,.0f}",
+                f"{s.mean:z,.0f} ± {s.errors.mean.total:,.0f}" if (s := option.saving) else "",
+                f"{option.chance_cheapest:.1%}",
+            )
+            for option in self.options
+        ]
+        title = f"{self.method}, {self.solves:,} solves, {self.samples:,} scenarios"
+        return html_table(title, rows, header)
 
     def __repr__(self) -> str:
         savings = "; ".join(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyomo_sed.dispatch.fast.engine import Engine
-from pyomo_sed.dispatch.readout import cycling
+from pyomo_sed.dispatch.artefacts import cycling
+from pyomo_sed.dispatch.engine import Engine
 from pyomo_sed.dispatch.result import Dispatch, table_values
 from pyomo_sed.dispatch.schedules import load_mw
 from pyomo_sed.errors import InfeasibleError, SolverError
@@ -86,13 +86,12 @@ class DayWorker:
         hours = dispatch.case.period_hours
         flows_mw, (low, high) = table_values(dispatch, "flows_mw"), self._flow_range_mw
         at_limit = (flows_mw < low + _AT_LIMIT_MW) | (flows_mw > high - _AT_LIMIT_MW)
-        curtailed_mw = [table_values(dispatch, f"{k}curtailment_mw") for k in ("", "renewable_")]
         shed_mwh = hours * table_values(dispatch, "shedding_mw").sum(axis=1)
         record = {
             "cost": dispatch.cost,
             "shed_mwh": dispatch.shed_mwh,
             "shed_hours": hours * np.sum(shed_mwh > SHED_MWH / len(shed_mwh)),
-            "curtailed_mwh": hours * np.hstack(curtailed_mw).sum(axis=0),
+            "curtailed_mwh": hours * table_values(dispatch, "curtailment_mw").sum(axis=0),
             "emissions_t": dispatch.emissions_t,
             "periods_cycling": len(cycling(dispatch)),
         }

@@ -36,7 +36,7 @@ class DaySolver(Runner):
     ) -> None:
         series = tuple(wind_series(case) if series is None else series)
         engine = build_engine(case, customize, guided=True, uncertain=series, relaxed=True)
-        self.has_prices = engine.compiled.program.integer is None
+        self.has_prices = engine.is_convex
         how, work = how or Execution(), ""
         if how.out is not None:
             names = [one.name for one in series]
