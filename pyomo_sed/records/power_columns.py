@@ -56,7 +56,7 @@ def offers_of(
     """The series that the table holds, and those of them that were asked for."""
     table = rows.table
     free = [column for column in free if column != answers.site_column]
-    headed = {ask: _columns_asked(table, free, ask.column) for ask in asks}
+    headed = {ask: columns_asked(table, free, ask.column) for ask in asks}
     asked = [column for columns in headed.values() for column in columns]
     usual = _power_columns(table, free, unit_given=bool(answers.units))
     columns = [column for column in free if column in {*asked, *usual}]
@@ -83,7 +83,8 @@ def _matches(wanted: str, *names: str | None) -> bool:
     )
 
 
-def _columns_asked(table: Table, free: list[str], wanted: str) -> list[str]:
+def columns_asked(table: Table, free: list[str], wanted: str) -> list[str]:
+    """The columns that a name, a number or a pattern stands for."""
     exact = find_name(wanted, free) or find_name(f"column {wanted}", free)
     return [exact] if exact else [c for c in free if _matches(wanted, c, without_power_unit(c))]
 

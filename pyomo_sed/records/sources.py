@@ -17,7 +17,7 @@ from pyomo_sed.files import PathLike
 from pyomo_sed.records.calendar import HOURS_PER_DAY
 from pyomo_sed.records.loading import read_tables
 from pyomo_sed.records.names import folded, listed, split_named_file
-from pyomo_sed.records.stamps import has_time
+from pyomo_sed.records.stamps import has_dates
 from pyomo_sed.records.steps import Stepped
 from pyomo_sed.records.table import Table, frame_table
 
@@ -73,7 +73,7 @@ def tables_of(
 
 
 def _holds_records(sheet: Table) -> bool:
-    return max(sheet.cells.shape) >= HOURS_PER_DAY and has_time(sheet)
+    return max(sheet.cells.shape) >= HOURS_PER_DAY and has_dates(sheet)
 
 
 def _paths(pattern: str) -> list[str]:

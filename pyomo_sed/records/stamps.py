@@ -86,9 +86,13 @@ def time_columns(table: Table) -> list[str]:
     )
 
 
-def has_time(table: Table) -> bool:
-    """Whether the table has anything to take times from."""
-    return bool(time_columns(table)) or "year" in _part_columns(table)
+def has_dates(table: Table) -> bool:
+    """Whether the table has anything to take dates from."""
+    return bool(time_columns(table)) or _make_dates(_part_columns(table))
+
+
+def _make_dates(parts: dict[str, str]) -> bool:
+    return "year" in parts and ({"month", "day"} <= set(parts) or "day of year" in parts)
 
 
 def read_stamps(table: Table, answers: Answers) -> Stamps:
@@ -100,7 +104,7 @@ def read_stamps(table: Table, answers: Answers) -> Stamps:
         stamps = _read_column(table, dated[0], answers)
         if len(dated) > 1:
             table.notes.append(f"times from {dated[0]} (--read-as time-column=NAME takes another)")
-    elif "year" in parts and ({"month", "day"} <= set(parts) or "day of year" in parts):
+    elif _make_dates(parts):
         stamps = _from_parts(table, parts)
     elif is_sam_resource(table.name, list(table.labels)) and any(
         label.height_m for label in table.labels.values()

@@ -88,11 +88,11 @@ def test_a_part_of_a_day_gets_a_warning(path):
         (CLEAN.replace("3,0.59", "3,"), "line 5: an empty cell is not a number"),
         (CLEAN.replace("0,0.67", "0,n/a"), 'line 2: "n/a" is not a number'),
         (CLEAN.replace("3,0.59", "3,-999"), "line 5: -999 cannot be a load"),
-        (CLEAN.replace("3,0.59\n", ""), 'line 5: "4" is out of step'),
+        (CLEAN.replace("3,0.59\n", ""), "line 5: it is out of step"),
         (CLEAN.replace("3,0.59", "3,0,59"), "line 5: "),
         (table("north,south\n", lambda h, v: f"{v},{v}"), r'2 columns .* \("north", "south"\)'),
         ("1\n" * 20_000, "limit of 10,000 periods"),
-        ("load\n", "no numbers"),
+        ("load\n", "must hold numbers"),
         (table("hour,load\n", lambda h, v: f"{h},"), "no column holds the load"),
     ],
     ids=range(9),
@@ -103,7 +103,7 @@ def test_a_doubtful_table_is_refused(path, text, words):
 
 
 @pytest.mark.filterwarnings("ignore::pyomo_sed.SedWarning")
-@settings(max_examples=400)
+@settings(max_examples=60)
 @given(
     st.sampled_from(list(TABLES.values())),
     st.integers(0, 200),

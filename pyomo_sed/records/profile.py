@@ -1,0 +1,152 @@
+"""One series of load over a run of periods, from a table with or without dates."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_sed.errors import InputError
+from pyomo_sed.files import PathLike
+from pyomo_sed.records.arrays import Floats, Integers
+from pyomo_sed.records.calendar import SECONDS_PER_HOUR
+from pyomo_sed.records.loading import read_tables
+from pyomo_sed.records.memory import within_memory
+from pyomo_sed.records.names import folded, listed
+from pyomo_sed.records.power_answers import Ask, PowerAnswers
+from pyomo_sed.records.power_columns import Offer, columns_asked, offers_of
+from pyomo_sed.records.power_units import MEGAWATTS, SHARES, PowerUnit
+from pyomo_sed.records.power_values import (
+    LARGEST_MULTIPLIER,
+    checked_unit,
+    settle_marks,
+    stated_unit,
+)
+from pyomo_sed.records.read import read_answered
+from pyomo_sed.records.rows import timed_rows
+from pyomo_sed.records.stamps import has_dates
+from pyomo_sed.records.table import Table
+from pyomo_sed.records.undated import even_step_h, keeps_time, periods_down, step_hours
+
+_SAYS_LOAD = re.compile(r"(?i)load|demand|multiplier|factor|profile|share|(?<![a-z])(mw|pu)\b")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A value for each period, in `unit`. `step_hours` is None if the table has no times."""
+
+    values: Floats
+    unit: PowerUnit
+    step_hours: float | None
+    notes: tuple[str, ...]
+
+
+@within_memory
+def read_load(path: PathLike, answers: PowerAnswers, date: str | None = None) -> Profile:
+    """Every row of the chosen column, with no gap; or the complete day of this date."""
+    table, answers = _sheet(path, answers)
+    if not has_dates(table) and not answers.time_column:
+        return _undated(table, answers)
+    rows, free = timed_rows(table, answers)
+    _settle_marks(table, free, answers)
+    offers, picked = offers_of(rows, free, list(answers.asks), answers)
+    offer = _the_load(table, picked if answers.asks else offers, offers, answers)
+    if date is not None:
+        return _day(path, replace(answers, asks=answers.asks or (Ask(offer.name),)), date)
+    at = np.arange(len(table.cells)) if offer.positions is None else offer.positions
+    values, unit = _values(table, offer, at, answers)
+    try:
+        step_h = even_step_h(table, rows.local_s[at] / SECONDS_PER_HOUR, at)
+    except InputError as error:
+        raise InputError(f"{error}. From a longer record, take one day with --date") from None
+    return Profile(values, unit, step_h, tuple(table.notes))
+
+
+def _sheet(path: PathLike, answers: PowerAnswers) -> tuple[Table, PowerAnswers]:
+    """The file's only table, or the sheet that has the column, or that --column names."""
+    tables = read_tables(path, headings_needed=False, lone_column=True, encoding=answers.encoding)
+    if len(tables) == 1:
+        return tables[0], answers
+    wanted = [ask.column for ask in answers.asks]
+    for table in tables:
+        if folded(table.stem) in map(folded, wanted):
+            others = tuple(a for a in answers.asks if folded(a.column) != folded(table.stem))
+            return table, replace(answers, asks=others)
+    found = [t for t in tables if any(columns_asked(t, list(t.labels), name) for name in wanted)]
+    found = found or [table for table in tables if max(table.cells.shape) >= 12]
+    if len(found) != 1:
+        raise InputError(
+            f"{path}: several sheets hold tables ({listed([t.stem for t in found or tables])}); "
+            "name the sheet, or a column that only it has, with --column"
+        )
+    return found[0], answers
+
+
+def _undated(table: Table, answers: PowerAnswers) -> Profile:
+    periods_down(table)
+    _settle_marks(table, list(table.labels), answers)
+    numeric = [Offer(c, c, True) for c in table.labels if table.holds_numbers(c)]
+    asked = [c for ask in answers.asks for c in columns_asked(table, [*table.labels], ask.column)]
+    chosen = [Offer(column, column, True) for column in asked]
+    if not answers.asks:
+        chosen = [o for o in numeric if _SAYS_LOAD.search(o.name) or not keeps_time(table, o.name)]
+    offer = _the_load(table, chosen, numeric, answers)
+    values, unit = _values(table, offer, np.arange(len(table.cells)), answers)
+    step_h = step_hours(table, [column for column in table.labels if column != offer.column])
+    return Profile(values, unit, step_h, tuple(table.notes))
+
+
+def _day(path: PathLike, answers: PowerAnswers, date: str) -> Profile:
+    records = read_answered(path, answers)
+    try:
+        day = records.select(dates=[date])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if len(day.names) > 1:
+        raise InputError(f"{path}: it holds {listed(day.names)}; pick one with --column")
+    unit = MEGAWATTS if day.units[0] == MEGAWATTS.becomes else SHARES
+    notes = [note.removeprefix(f"{path}: ") for note in day.notes if "MW is assumed" not in note]
+    return Profile(day.values[0, :, 0], unit, day.step_hours, tuple(notes))
+
+
+def _settle_marks(table: Table, columns: list[str], answers: PowerAnswers) -> None:
+    """Where it stays open, 1,234 is a multiplier: the profile's shape is the same either way."""
+    if not settle_marks(table, columns, answers.decimal):
+        settle_marks(table, columns, table.doubtful_mark)
+
+
+def _the_load(
+    table: Table, chosen: list[Offer], offers: list[Offer], answers: PowerAnswers
+) -> Offer:
+    if not answers.asks:
+        chosen = [offer for offer in chosen if _SAYS_LOAD.search(offer.column)] or chosen
+    if len(chosen) > 1:
+        names = listed([f'"{offer.name}"' for offer in chosen], 6)
+        raise table.error(
+            f"{len(chosen)} columns could be the load ({names}); pick one with --column"
+        )
+    if not chosen and answers.asks:
+        there = listed([offer.name for offer in offers])
+        raise table.error(f"no column is named {answers.asks[0].column!r}; there are {there}")
+    if not chosen:
+        raise table.error("no column holds the load; head one with load")
+    return chosen[0]
+
+
+def _values(
+    table: Table, offer: Offer, at: Integers, answers: PowerAnswers
+) -> tuple[Floats, PowerUnit]:
+    """The loads in these rows. None may be missing, since every period needs its own."""
+    values = table.numbers(offer.column)[0][at]
+    if len(faulty := np.flatnonzero(~((values >= 0) & (values < 1e12)))):
+        position, value = int(at[faulty[0]]), values[faulty[0]]
+        cell = table.cells[offer.column].astype("string").fillna("").iloc[position][:40]
+        found = f'"{cell}"' if cell else "an empty cell"
+        problem = f"{found} is not a number" if np.isnan(value) else f"{value:g} cannot be a load"
+        raise table.error(problem, position)
+    if len(values) < 2 or not values.any():
+        raise table.error("a profile needs at least two periods, and some load")
+    unit = answers.unit_of(offer.series, offer.name, offer.column)
+    if unit is None and (stated := stated_unit(table, offer.column, offer.positions)):
+        large = stated is SHARES and values.max() > LARGEST_MULTIPLIER
+        unit = MEGAWATTS if large else checked_unit(table, offer.column, stated, values)
+    return values, unit or (MEGAWATTS if values.max() > LARGEST_MULTIPLIER else SHARES)
