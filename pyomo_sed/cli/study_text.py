@@ -103,9 +103,7 @@ def _say_shedding(study: Study) -> None:
         chosen = ", which include the costliest" if study.method == "price-gp" else ""
         say(f"  No load is shed in the {shedding.solves:,} solved scenarios{chosen}.")
         return
-    say(
-        f"\nLoad shed ({shedding.solves_that_shed:,} of the {shedding.solves:,} solved scenarios shed)"
-    )
+    say(f"\nLoad shed (in {shedding.solves_that_shed:,} of {shedding.solves:,} solved scenarios)")
     names = (
         ("LOLP", "the probability of any loss of load"),
         ("LOLH", "the expected hours with loss of load"),

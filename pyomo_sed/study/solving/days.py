@@ -30,10 +30,12 @@ class SolvedDays:
     gradient: Floats | None  # periods × series, $ per MW
     shed_mwh: Floats
     shed_hours: Floats
+    period_shed_mwh: Floats
     curtailed_mwh: Floats  # by plant
     emissions_t: Floats
     bus_prices: Floats | None  # the mean over periods
     period_prices: Floats | None  # the mean over buses, weighted by load
+    scarcity_prices: Floats | None  # 2 × buses, in the periods that shed the least and the most
     periods_at_limit: Floats  # by branch
     periods_cycling: Floats  # in which storage charged and discharged at once
 
@@ -87,10 +89,12 @@ class DayWorker:
         flows_mw, (low, high) = table_values(dispatch, "flows_mw"), self._flow_range_mw
         at_limit = (flows_mw < low + _AT_LIMIT_MW) | (flows_mw > high - _AT_LIMIT_MW)
         shed_mwh = hours * table_values(dispatch, "shedding_mw").sum(axis=1)
+        sheds = shed_mwh > SHED_MWH / len(shed_mwh)
         record = {
             "cost": dispatch.cost,
             "shed_mwh": dispatch.shed_mwh,
-            "shed_hours": hours * np.sum(shed_mwh > SHED_MWH / len(shed_mwh)),
+            "shed_hours": hours * sheds.sum(),
+            "period_shed_mwh": shed_mwh,
             "curtailed_mwh": hours * table_values(dispatch, "curtailment_mw").sum(axis=0),
             "emissions_t": dispatch.emissions_t,
             "periods_cycling": len(cycling(dispatch)),
@@ -100,6 +104,8 @@ class DayWorker:
             record["gradient"] = dispatch.gradient
             record["bus_prices"] = prices.mean(axis=0)
             record["period_prices"] = np.average(prices, 1, self._load_mw(dispatch) + 1e-12)
+            least = np.where(sheds, shed_mwh, np.inf).argmin()
+            record["scarcity_prices"] = prices[[least, shed_mwh.argmax()]]
             # A limit that holds only after an outage shows in its price, not in the flow.
             at_limit |= table_values(dispatch, "line_shadow_prices") > 1e-3
         return record | {"periods_at_limit": at_limit.sum(axis=0)}
