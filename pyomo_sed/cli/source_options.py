@@ -8,23 +8,19 @@ import typer
 
 from pyomo_sed.cli import wind_options
 from pyomo_sed.cli.output import note
+from pyomo_sed.cli.record_options import (
+    ColumnOption,
+    ForecastsOption,
+    RecordsOption,
+    read_as_pairs,
+    read_chosen,
+)
 from pyomo_sed.cli.wind_options import WindChoices
 from pyomo_sed.errors import InputError
 
 if TYPE_CHECKING:
     from pyomo_sed.grid.schema import Case
     from pyomo_sed.records.records import Records
-
-RecordsOption = Annotated[list[str] | None, typer.Option("--records")]
-ForecastsOption = Annotated[list[str] | None, typer.Option("--forecasts")]
-ColumnOption = Annotated[list[str] | None, typer.Option("--column")]
-
-
-def read_chosen(records: Any, forecasts: Any, column: Any, read_as: Any) -> Any:
-    from pyomo_sed.records.read import read_records
-
-    return tuple(read_records(f, columns=column) if f else None for f in (records, forecasts))
-
 
 ScenariosOption = Annotated[
     str | None,
@@ -70,18 +66,18 @@ class SourceChoices:
 
         return load_case(case, date=self.date if self.date and holds_dates(case) else None)
 
-    def keywords(self, case: str) -> dict[str, Any]:
+    def keywords(self, *cases: str) -> dict[str, Any]:
         """The library's arguments for these options, with the files read and their notes printed.
 
-        `case` is the command's argument, whose own records serve if no others are given.
+        `cases` are the command's arguments, whose own records serve if no others are given.
         """
         from pyomo_sed.formats.table import holds_dates
 
-        given = self._files()
-        if not (given or self.wind.wind):
-            given = self._brought_by(case)
-        if self.date and ("forecasts" in given or not holds_dates(case)):
+        given, dated = self._files(), [case for case in cases if holds_dates(case)]
+        if self.date and ("forecasts" in given or not dated or not (given or self.wind.wind)):
             given["date"] = self.date
+        if dated and not (given.keys() - {"date"} or self.wind.wind):
+            given |= self._brought_by(dated[0])
         if self.wind.wind or not given.keys() - {"date"}:
             given |= {"wind": self.wind.model(), "unseen_wind": self._all_years()}
         elif dataclasses.replace(self.wind, months=None, years=None, read_as=None) != WindChoices():
@@ -108,12 +104,13 @@ class SourceChoices:
         if self.scenarios:
             from pyomo_sed.scenarios.table_file import read_scenarios
 
-            if (numbered := read_scenarios(self.scenarios)) is None:
+            answers = dict(read_as_pairs(self.wind.read_as))
+            if (numbered := read_scenarios(self.scenarios, answers.pop("encoding", None))) is None:
                 return {"scenarios": self._read([self.scenarios], None)["records"]}
-            if self.column or self.wind.months or self.wind.years:
+            if self.column or answers or self.wind.months or self.wind.years:
                 raise InputError(
-                    f"{self.scenarios}: numbered scenarios are used whole; --column, --months and "
-                    "--years are for records"
+                    f"{self.scenarios}: numbered scenarios are used whole, in the units of their "
+                    "headings; --column, --read-as, --months and --years are for records"
                 )
             return {"scenarios": numbered}
         if self.records or self.forecasts:
@@ -130,19 +127,13 @@ class SourceChoices:
         return {name: value for name, value in read.items() if value is not None}
 
     def _brought_by(self, case: str) -> dict[str, Any]:
-        """With a date, that day ahead; without one, the recorded days as they were."""
         from pyomo_sed.formats.table import case_records
+        from pyomo_sed.scenarios.own_records import OwnRecords
 
         records, forecasts = case_records(case)
-        if self.date and forecasts is not None:
-            if records is None:
-                raise InputError(
-                    f"{case}: holds forecasts but no real-time records, so their errors are "
-                    "unknown; give --records and --forecasts, or --scenarios"
-                )
-            return {"records": self._in_season(records), "forecasts": forecasts}
-        days = records or forecasts
-        return {} if days is None else {"scenarios": self._in_season(days)}
+        if records is None:
+            return {}
+        return {"scenarios": OwnRecords(self.load(case), self._in_season(records), forecasts)}
 
     def _in_season(self, records: "Records") -> "Records":
         months = wind_options._numbers("--months", self.wind.months)

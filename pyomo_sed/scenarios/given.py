@@ -1,6 +1,5 @@
 """The forecast that scenarios follow, from what a user passes for it."""
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_sed.errors import InputError
+from pyomo_sed.formats.table import as_date
 from pyomo_sed.records.arrays import Floats
 from pyomo_sed.records.names import find_name, listed
 from pyomo_sed.records.records import Records
@@ -21,14 +21,6 @@ class Given:
     values: Floats
     horizon: Horizon
     date: np.datetime64 | None
-
-
-def as_day(date: Any) -> np.datetime64:
-    """The day of a date, a time or a text such as 2020-04-12."""
-    try:
-        return np.datetime64(datetime.datetime.fromisoformat(str(date).strip()).date(), "D")
-    except ValueError:
-        raise InputError(f"a date is written as 2020-04-12, not {date!r}") from None
 
 
 def read_given(table: Any, names: Sequence[str], step_hours: float, date: Any = None) -> Given:
@@ -58,7 +50,8 @@ def read_given(table: Any, names: Sequence[str], step_hours: float, date: Any = 
             )
         step_hours = float(steps[0]) if len(steps) else step_hours
         date = times[0].date() if date is None else date
-    return Given(values, Horizon(len(values), step_hours), None if date is None else as_day(date))
+    day = None if date is None else np.datetime64(as_date(date))
+    return Given(values, Horizon(len(values), step_hours), day)
 
 
 def _columns(labels: list[Any], names: Sequence[str]) -> list[int]:

@@ -6,10 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from pyomo_sed.errors import InputError, warn
+from pyomo_sed.formats.table import as_date
 from pyomo_sed.records.calendar import HOURS_PER_DAY
 from pyomo_sed.records.names import listed
 from pyomo_sed.records.records import Records
-from pyomo_sed.scenarios.given import as_day, read_given
+from pyomo_sed.scenarios.given import read_given
 from pyomo_sed.scenarios.horizon import Horizon
 from pyomo_sed.scenarios.hypercube import Seed
 from pyomo_sed.scenarios.learning import Learner, draw_chunks, too_short
@@ -40,6 +41,13 @@ class ScenarioModel:
         self.records_, self.forecasts_ = records, self._learner.forecasts
         return self
 
+    @property
+    def learner(self) -> Learner:
+        """What a study takes from the model, which must be fitted."""
+        if not hasattr(self, "records_"):
+            raise InputError("the model is not fitted; use ScenarioModel().fit(read_records(FILE))")
+        return self._learner
+
     def sample(
         self,
         n: int,
@@ -56,15 +64,15 @@ class ScenarioModel:
             date: The day asked about. Without `given`, its forecast is taken from the fitted ones.
                 The model learns nothing from that day, or from a recorded copy of it.
         """
-        if not hasattr(self, "records_"):
-            raise InputError("the model is not fitted; use ScenarioModel().fit(read_records(FILE))")
-        learner, records, forecast = self._learner, self.records_, None
+        learner, records, forecast = self.learner, self.records_, None
         horizon = Horizon(records.values.shape[1], records.step_hours)
         if given is not None:
             forecast = read_given(given, records.names, learner.fitted_forecasts().step_hours, date)
         elif date is not None:
             step = max(learner.fitted_forecasts().step_hours, records.step_hours)
-            forecast = learner.forecast_on(as_day(date), Horizon(round(HOURS_PER_DAY / step), step))
+            forecast = learner.forecast_on(
+                np.datetime64(as_date(date)), Horizon(round(HOURS_PER_DAY / step), step)
+            )
         horizon = forecast.horizon if forecast else horizon
         law, days = learner.law(horizon, forecast)
         if caution := too_short(days, forecast is not None):

@@ -1,8 +1,10 @@
 """Files of scenarios: a row for each scenario and period, and a column for each series."""
 
+import os
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +15,10 @@ from pyomo_sed.records.names import folded
 from pyomo_sed.records.records import MW, SHARE
 from pyomo_sed.scenarios.scenarios import Scenarios
 
+if TYPE_CHECKING:
+    from pyomo_sed.records.table import Table
+
+_UNNAMED = re.compile(r"unnamed:? \d+", re.IGNORECASE)  # such as the row numbers that pandas writes
 _KEYS = ("scenario", "period", "weight")
 _ALIASES = {"probability": "weight", "weights": "weight"}
 _UNIT = re.compile(r"(.+?)\s*[\[(]\s*(mw|kw|gw|share|p\.?u\.?|%|m/s)\s*[\])]\s*", re.IGNORECASE)
@@ -21,44 +27,56 @@ _UNITS = {"mw": (MW, 1.0), "kw": (MW, 1e-3), "gw": (MW, 1e3), "%": (SHARE, 0.01)
 Fail = Callable[[str, int | None], InputError]
 
 
-def read_scenarios(path: PathLike) -> Scenarios | None:
+def read_scenarios(path: PathLike, encoding: str | None = None) -> Scenarios | None:
     """The scenarios in the order of their first rows; None if the file has no `scenario` column."""
+    from pyomo_sed.records.loading import read_tables  # needs pandas
+
+    if not os.path.isfile(path):
+        return None  # a glob or SERIES=FILE, or else the reader of records says what is wrong
+    tables = read_tables(path, headings_needed=False, encoding=encoding)
+    numbered = [table for table in tables if "scenario" in _keys(table)]
+    if len(numbered) > 1:
+        raise InputError(f"{path}: {len(numbered)} sheets hold scenarios; keep one in a workbook")
+    return _scenarios(numbered[0]) if numbered else None
+
+
+def _keys(table: "Table") -> dict[str, str]:
+    """The columns that are no series, by what they hold."""
+    found = {_ALIASES.get(folded(column), folded(column)): column for column in table.labels}
+    return {key: column for key, column in found.items() if key in _KEYS}
+
+
+def _scenarios(table: "Table") -> Scenarios:
     import pandas as pd
 
-    try:
-        frame = pd.read_csv(path)
-    except (OSError, ValueError):
-        return None
+    from pyomo_sed.records.table import distinct_texts
 
-    def fail(message: str, row: int | None = None) -> InputError:
-        return InputError(f"{path}: {message}")
+    keys, fail = _keys(table), table.error
 
-    labels = [str(label).strip() for label in frame.columns]
-    keys = {_ALIASES.get(folded(label), folded(label)): at for at, label in enumerate(labels)}
-    if "scenario" not in keys:
-        return None
-
-    def numbers(column: int) -> Floats:
-        values = pd.to_numeric(frame.iloc[:, column], errors="coerce").to_numpy(float)
+    def numbers(column: str) -> Floats:
+        values = table.numbers(column)[0]
         if (wrong := np.flatnonzero(~np.isfinite(values))).size:
-            raise fail(f'"{labels[column]}" has no number', int(wrong[0]))
+            raise fail(f'"{column}" has no number', int(wrong[0]))
         return values
 
     if "period" not in keys:
-        raise fail('a table of scenarios needs a column "period", counted from 0', None)
-    scenario, found = pd.factorize(frame.iloc[:, keys["scenario"]].astype(str).str.strip())
+        raise fail('a table of scenarios needs a column "period", counted from 0')
+    codes, texts = distinct_texts(table.cells[keys["scenario"]])
+    scenario, found = pd.factorize(texts.to_numpy(object)[codes])
     ids = list(found)
-    columns = [at for at, label in enumerate(labels) if at not in map(keys.get, _KEYS) and label]
+    if "" in ids:
+        raise fail('"scenario" is empty', int(np.argmax(scenario == ids.index(""))))
+    columns = [c for c in table.labels if c not in keys.values() and not _UNNAMED.fullmatch(c)]
     if not columns or not ids:
-        raise fail("a table of scenarios needs rows, and a column for at least one series", None)
+        raise fail("a table of scenarios needs rows, and a column for at least one series")
     rows = _rows(scenario, numbers(keys["period"]), ids, fail)
-    names, units, factors = zip(*(_heading(labels[at], fail) for at in columns), strict=True)
-    values = np.column_stack([numbers(at) for at in columns])[rows] * factors
+    names, units, factors = zip(*(_heading(column, fail) for column in columns), strict=True)
+    values = np.column_stack([numbers(column) for column in columns])[rows] * factors
     weights = _weights(numbers(keys["weight"]), rows, ids, fail) if "weight" in keys else None
     try:
         return Scenarios(names, values, weights, units)
     except InputError as error:
-        raise fail(str(error).removeprefix("scenarios: "), None) from None
+        raise fail(str(error).removeprefix("scenarios: ")) from None
 
 
 def write_scenarios(scenarios: Scenarios, path: Path) -> None:

@@ -11,27 +11,28 @@ from numpy.typing import NDArray
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
+from pyomo_sed.formats.table import as_date
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.grid.series import availability_series
 from pyomo_sed.records.names import find_name
 from pyomo_sed.records.records import Records
 from pyomo_sed.scenarios.fixed import FixedSource, named_for
 from pyomo_sed.scenarios.generated import GeneratedSource
-from pyomo_sed.scenarios.given import as_day
 from pyomo_sed.scenarios.learning import require_records
 from pyomo_sed.scenarios.model import ScenarioModel
 from pyomo_sed.scenarios.outages import OutageSource
+from pyomo_sed.scenarios.own_records import OwnRecords
 from pyomo_sed.scenarios.scenarios import Scenarios
 from pyomo_sed.scenarios.source import Arrays, Source
 from pyomo_sed.scenarios.table_file import read_scenarios
 from pyomo_sed.wind.as_records import with_speeds
-from pyomo_sed.wind.bundled import default_history
+from pyomo_sed.wind.bundled import bundled_history, default_history
 from pyomo_sed.wind.history import WindHistory
 from pyomo_sed.wind.model import WindModel
 from pyomo_sed.wind.source import WindSource
 
 Wind = WindModel | WindHistory
-GivenScenarios = Scenarios | ScenarioModel | Records | PathLike
+GivenScenarios = Scenarios | ScenarioModel | Records | OwnRecords | PathLike
 _DATA = "json"
 
 
@@ -39,41 +40,56 @@ def open_sources(
     cases: Sequence[Case],
     *,
     wind: Wind | None = None,
-    records: Records | None = None,
+    records: Records | ScenarioModel | None = None,
     forecasts: Records | None = None,
     scenarios: GivenScenarios | None = None,
     date: datetime.date | str | None = None,
     forced_outages: str | None = None,
+    day_ahead: bool = False,
 ) -> list[Source]:
     """A source for each case. One seed gives them all the same days.
 
     Args:
-        wind: Wind speeds, or a model of them. With nothing else given, the bundled ones.
+        wind: Wind speeds, or a model of them.
         records, forecasts: What to generate scenarios from. With both, they follow a forecast.
-        scenarios: A fixed set (`Scenarios`, a file, or records whose days are the scenarios), or a
-            fitted `ScenarioModel`, which stands for its records and forecasts.
+            A fitted `ScenarioModel`, here or as `scenarios`, stands for its records and forecasts.
+        scenarios: A fixed set: `Scenarios`, a file, or records whose days are the scenarios.
         date: The day whose forecast is followed, instead of the case's own.
         forced_outages: "steady" or "available", the state in which units start.
+        day_ahead: A case's own records serve to follow its forecast, even if no date is picked.
+
+    With none of the first four, a case takes the bundled records that fit it: the wind speeds of
+    its farms' sites, or RTS-GMLC's year.
     """
     for case in cases:
         if not isinstance(case, Case):
             raise InputError(f"a study takes what load_case returns, not {type(case).__name__}")
+    nothing_given = all(given is None for given in (wind, records, forecasts, scenarios))
+    if nothing_given and not _has_bundled_wind(cases):
+        scenarios = OwnRecords.bundled(cases)
     if scenarios is not None and (records is not None or forecasts is not None):
         raise InputError(
             "give either --scenarios, which are used as they are, or --records to generate them from"
         )
-    if isinstance(scenarios, ScenarioModel):
-        if not hasattr(scenarios, "records_"):
-            raise InputError("the model is not fitted; use ScenarioModel().fit(read_records(FILE))")
-        records, forecasts, scenarios = scenarios.records_, scenarios.forecasts_, None
-    if forecasts is not None and records is None:
-        raise InputError("--forecasts need --records of what then happened, to show their errors")
-    if date is not None and forecasts is None:
-        raise InputError("--date picks a day of --forecasts, so give those, with their --records")
+    if isinstance(model := records if scenarios is None else scenarios, ScenarioModel):
+        learner = model.learner
+        records, scenarios = learner.records, None
+        forecasts = learner.forecasts if forecasts is None else forecasts
+    day = None if date is None else np.datetime64(as_date(date))
     sources: Sequence[Source]
-    if records is not None:
+    if isinstance(scenarios, OwnRecords):
+        sources = _own(cases, scenarios.fitted_to(cases), day, day_ahead, bool(forced_outages))
+    elif forecasts is not None and records is None:
+        raise InputError("--forecasts need --records of what then happened, to show their errors")
+    elif day is not None and forecasts is None:
+        raise InputError("--date picks a day of --forecasts, so give those, with their --records")
+    elif records is not None:
+        if wind is not None and forecasts is not None:
+            raise InputError(
+                "wind speeds have no forecasts, so they cannot join --forecasts; give those farms' "
+                "output and its forecasts in MW, or leave out --wind to keep their forecast_mw"
+            )
         records = _beside_speeds(require_records(records), wind, cases)
-        day = None if date is None else as_day(date)
         sources = GeneratedSource.for_cases(cases, records, forecasts, day)
     elif scenarios is not None:
         sources = FixedSource.for_cases(cases, _fixed_days(scenarios, wind, cases))
@@ -84,6 +100,28 @@ def open_sources(
     else:
         raise InputError(_certain(cases))
     return list(sources) if forced_outages is None else _failing(cases, sources, forced_outages)
+
+
+def _own(
+    cases: Sequence[Case],
+    own: OwnRecords,
+    day: np.datetime64 | None,
+    day_ahead: bool,
+    units_fail: bool,
+) -> Sequence[Source]:
+    """For one day, the outcomes of its forecast; otherwise the recorded days as they were."""
+    dated = own.dated or day is not None
+    if own.forecasts is not None and (dated or day_ahead):
+        return GeneratedSource.for_cases(cases, own.records, own.forecasts, day)
+    if not dated:
+        return FixedSource.for_cases(cases, own.records)
+    if units_fail:
+        return [FixedSource.certain(case) for case in cases]
+    raise InputError(
+        f"{own.origin.name}: has one value for each hour, not forecasts beside outcomes, so nothing "
+        "is uncertain on a given date. Leave out --date to study all its days; or give --records "
+        "and --forecasts, --scenarios or --forced-outages"
+    )
 
 
 def _fixed_days(given: object, wind: Wind | None, cases: Sequence[Case]) -> Scenarios | Records:
@@ -113,7 +151,7 @@ def _beside_speeds(records: Records, wind: Wind | None, cases: Sequence[Case]) -
 
 def _has_bundled_wind(cases: Sequence[Case]) -> bool:
     sites = [farm.site or farm.id for case in cases for farm in case.wind_farms]
-    return bool(sites) and all(find_name(site, default_history().sites) for site in sites)
+    return any(find_name(site, bundled_history().sites) for site in sites)
 
 
 def _failing(cases: Sequence[Case], sources: Sequence[Source], start: str) -> list[Source]:
