@@ -45,7 +45,7 @@ class Dispatch:
         case: The case that was solved.
         cost: $ over the horizon.
         bound: $ below which no dispatch can cost, as the solver proved; `cost` without integers.
-        status: "optimal" if `gap` is within the one asked for, and otherwise "time limit".
+        status: "optimal" if `gap` is within the one asked for, and otherwise "time_limit".
         uncertain: The series that were this solve's inputs; by default the wind farms.
         gradient: The cost's change per MW more, periods × `uncertain`. None with integers.
         emission_cap_price: $ saved by one more tonne of `emission_cap_t`; 0 without a cap.
@@ -160,6 +160,7 @@ class Dispatch:
             "version": VERSION,
             "case": self.case.name,
             **{name: getattr(self, name) for name in figures},
+            "uncertain": [one.name for one in self.uncertain],
             **dict.fromkeys(PRICE_TABLES),
             **{name: table.lists() for name, table in self._tables.items()},
             "reserves_mw": {reserve: table.lists() for reserve, table in self._reserves.items()},

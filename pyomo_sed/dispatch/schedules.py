@@ -9,7 +9,9 @@ from pyomo_sed.grid.fields import in_period
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case, Generator, Reserve, ReserveOffer, Storage
 from pyomo_sed.grid.series import Series, load_series, own_values_mw
-from pyomo_sed.grid.series import wind_series as wind_series
+
+# An initial output is often an earlier solve's result, which may pass a limit by this much.
+_SOLVER_TOLERANCE_MW = 1e-5
 
 
 def own_mw(case: Case, uncertain: Sequence[Series], *, quietly: bool = False) -> Floats:
@@ -110,6 +112,11 @@ def shutdown_limit_mw(unit: Generator, period: int, hours: float) -> float:
     return max(limits_mw(unit, period)[0], ramps_mw(unit, hours)[0])
 
 
+def may_stop_at_once(unit: Generator, hours: float) -> bool:
+    """Whether the initial output lets a running unit be off in period 0."""
+    return (unit.p_initial_mw or 0) <= shutdown_limit_mw(unit, 0, hours) + _SOLVER_TOLERANCE_MW
+
+
 def step_range_mw(unit: Generator, period: int, hours: float) -> tuple[float, float]:
     """The most that output may fall, and rise, into a period, under a known commitment."""
     if period == 0 and initial_output_mw(unit) is None:
@@ -117,4 +124,6 @@ def step_range_mw(unit: Generator, period: int, hours: float) -> tuple[float, fl
     before = is_online(unit, period - 1) if period else was_online(unit)
     if is_online(unit, period):
         return ramps_mw(unit, hours) if before else (np.inf, startup_limit_mw(unit, period, hours))
-    return shutdown_limit_mw(unit, max(period - 1, 0), hours) if before else np.inf, np.inf
+    if not before or (period == 0 and may_stop_at_once(unit, hours)):
+        return np.inf, np.inf
+    return shutdown_limit_mw(unit, max(period - 1, 0), hours), np.inf

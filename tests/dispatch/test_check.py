@@ -287,7 +287,7 @@ def test_outages_equal_a_dense_power_flow_without_the_branch(lines):
     ("tables", "words"),
     [
         ({"format": "pyomo-sed-study"}, "not a stored dispatch"),
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
         ({"cost": None}, "cost must be a number"),
         ({"generation_mw": {"coal": [90, 120]}}, '"gas" is missing'),
         ({"dc_flows_mw": {"link": [10, 10], "other": [0, 0]}}, '"other" is not in the case'),
@@ -321,7 +321,7 @@ def test_the_check_imports_nothing_of_the_model():
         "files",
         "grid.schema",
         "grid.messages",
-        "grid.case_file",
+        "formats.json_text",
     )
     ours = {name.removeprefix("pyomo_sed.") for name in imported if name.startswith("pyomo")}
     assert ours

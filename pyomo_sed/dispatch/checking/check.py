@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pyomo_sed.dispatch.checking import units
+from pyomo_sed.dispatch.checking import generators, resources
 from pyomo_sed.dispatch.checking.findings import (
     Array,
     Judge,
@@ -19,6 +19,7 @@ from pyomo_sed.dispatch.checking.findings import (
     figure,
 )
 from pyomo_sed.dispatch.checking.network import check_network
+from pyomo_sed.dispatch.checking.reserves import check_reserves, reserve_cost
 from pyomo_sed.dispatch.checking.stored import Stored, read_stored
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
@@ -38,31 +39,37 @@ def check_dispatch(
     """Every rule of the case that the dispatch breaks; an empty list if it is sound.
 
     `dispatch` is a `Dispatch`, its `to_dict()`, or the folder or file that `solve --out` wrote.
-    The wind on offer is taken from the dispatch. What `customize` added is not known here.
+    The wind on offer, and any other uncertain series, is taken from the dispatch. What
+    `customize` added is not known here.
     """
     if not isinstance(case, Case):
         raise InputError(f"the case must be a Case, as load_case returns, not {shown(case)}")
     stored = read_stored(case, dispatch)
-    loads_mw = _loads_mw(case)
+    fleet, loads_mw = generators.Fleet(case, stored), _loads_mw(case, stored)
     load_buses = [load.bus for load in case.loads]
     load_mw = _by_bus(case, load_buses, loads_mw)
     return [
         *check_network(case, stored, _supply_mw(case, stored) - load_mw),
-        *units.check_output(case, stored),
-        *units.check_ramps(case, stored),
-        *units.check_wind(case, stored),
-        *units.check_storage(case, stored),
-        *units.check_dc_lines(case, stored),
-        *units.check_reserves(case, stored, load_mw),
-        *_check_shedding(case, stored, _by_bus(case, load_buses, np.maximum(loads_mw, 0))),
-        *_check_totals(case, stored),
+        *generators.check_states(case, stored, fleet),
+        *generators.check_output(stored, fleet),
+        *generators.check_ramps(case, stored, fleet),
+        *resources.check_plants(case, stored),
+        *resources.check_storage(case, stored),
+        *resources.check_dc_lines(case, stored),
+        *check_reserves(case, stored, fleet, load_mw),
+        *_check_slacks(case, stored, _by_bus(case, load_buses, np.maximum(loads_mw, 0))),
+        *_check_totals(case, stored, fleet),
     ]
 
 
-def _loads_mw(case: Case) -> Array:
+def _loads_mw(case: Case, stored: Stored) -> Array:
+    multipliers: dict[str | None, Any] = {None: 1, **case.profiles}
+    for profile, total_mw in stored.profile_load_mw.items():
+        if size_mw := sum(load.mw for load in case.loads if load.profile == profile):
+            multipliers[profile] = total_mw / size_mw
     loads_mw = np.zeros((len(case.loads), case.periods))
     for row, load in enumerate(case.loads):
-        loads_mw[row] = np.multiply(load.mw, case.profiles[load.profile] if load.profile else 1)
+        loads_mw[row] = np.multiply(load.mw, multipliers[load.profile])
     return loads_mw
 
 
@@ -80,6 +87,8 @@ def _supply_mw(case: Case, stored: Stored) -> Array:
     arriving_mw -= column(line.loss_mw * line.in_service for line in lines)
     return (
         stored.shedding_mw
+        - stored.surplus_mw
+        + _by_bus(case, [plant.bus for plant in case.renewables], stored.renewable_used_mw)
         + _by_bus(case, [unit.bus for unit in case.generators], stored.generation_mw)
         + _by_bus(case, [farm.bus for farm in case.wind_farms], stored.wind_used_mw)
         + _by_bus(case, [unit.bus for unit in case.storage], stored.discharge_mw - stored.charge_mw)
@@ -88,59 +97,70 @@ def _supply_mw(case: Case, stored: Stored) -> Array:
     )
 
 
-def _check_shedding(case: Case, stored: Stored, demand_mw: Array) -> Iterator[Violation]:
+def _check_slacks(case: Case, stored: Stored, demand_mw: Array) -> Iterator[Violation]:
     judge = Judge("bus", [bus.id for bus in case.buses])
-    allowed_mw = demand_mw * (case.shedding_cost is not None)
-    yield from judge.not_negative("shedding", "it sheds", stored.shedding_mw)
-    yield from judge.at_most("shedding", "it sheds", stored.shedding_mw, "the allowed", allowed_mw)
+    for kind, what, slack_mw, allowed_mw in (
+        ("shedding", "it sheds", stored.shedding_mw, demand_mw * (case.shedding_cost is not None)),
+        ("surplus", "it dumps", stored.surplus_mw, 0.0 if case.surplus_cost is None else np.inf),
+    ):
+        yield from judge.not_negative(kind, what, slack_mw)
+        yield from judge.at_most(kind, what, slack_mw, "the allowed", allowed_mw)
 
 
-def _check_totals(case: Case, stored: Stored) -> Iterator[Violation]:
+def _check_totals(case: Case, stored: Stored, fleet: generators.Fleet) -> Iterator[Violation]:
     hours = case.period_hours
     rates = column(unit.emission_t_per_mwh for unit in case.generators)
     emissions_t = hours * float((rates * stored.generation_mw).sum())
     shed_mwh = hours * float(stored.shedding_mw.sum())
-    cost = hours * (_running_cost(case, stored) + _reserve_cost(case, stored))
-    cost += (case.shedding_cost or 0) * shed_mwh + case.emission_price * emissions_t
+    surplus_mwh = hours * float(stored.surplus_mw.sum())
+    starts, stops = generators.switching_costs(case, fleet)
+    cost = hours * (_running_cost(case, stored, fleet) + reserve_cost(case, stored))
+    cost += (case.shedding_cost or 0) * shed_mwh + (case.surplus_cost or 0) * surplus_mwh
+    cost += case.emission_price * emissions_t + starts + stops
     for kind, key, due in (
         ("shedding", "shed_mwh", shed_mwh),
+        ("surplus", "surplus_mwh", surplus_mwh),
         ("wind", "curtailed_mwh", hours * float(stored.curtailment_mw.sum())),
         ("emissions", "emissions_t", emissions_t),
+        ("cost", "startup_cost", starts),
+        ("cost", "shutdown_cost", stops),
         ("cost", "cost", cost),
     ):
-        stated = stored.totals[key]
+        stated = stored.totals.get(key, due)
         if beyond_tolerance(abs(stated - due), due):
             message = f"{key} is stated as {figure(stated)}, but the tables give {figure(due)}"
             yield Violation(kind, None, None, abs(stated - due), message)
+    bound, stated = stored.totals.get("bound", -np.inf), stored.totals["cost"]
+    if beyond_tolerance(bound - stated, stated):
+        message = f"the bound of {figure(bound)} is above the cost of {figure(stated)}"
+        yield Violation("cost", None, None, bound - stated, message)
     cap_t = case.emission_cap_t
     if cap_t is not None and beyond_tolerance(emissions_t - cap_t, cap_t):
         message = f"emissions are {figure(emissions_t)} t, above the cap of {figure(cap_t)} t"
         yield Violation("emissions", None, None, emissions_t - cap_t, message)
 
 
-def _running_cost(case: Case, stored: Stored) -> float:
+def _running_cost(case: Case, stored: Stored, fleet: generators.Fleet) -> float:
     """$/h, summed over the periods."""
-    outputs = zip(case.generators, stored.generation_mw, units.commitment(case), strict=True)
+    outputs = zip(case.generators, stored.generation_mw, fleet.running, strict=True)
     lines = zip(case.dc_lines, stored.dc_flows_mw, strict=True)
-    return sum(_cost_at(unit.cost, output_mw[on]) for unit, output_mw, on in outputs) + sum(
-        _cost_at(line.cost, flow_mw) for line, flow_mw in lines if line.cost and line.in_service
+    discharge_cost = column(store.discharge_cost for store in case.storage)
+    return (
+        sum(_cost_at(unit.cost, output_mw, running) for unit, output_mw, running in outputs)
+        + sum(_cost_at(line.cost, mw, np.full(len(mw), line.in_service)) for line, mw in lines)
+        + float((discharge_cost * stored.discharge_mw).sum())
     )
 
 
-def _cost_at(cost: Cost, power_mw: Array) -> float:
+def _cost_at(cost: Cost | None, power_mw: Array, running: Array) -> float:
+    """What does not vary with the output is paid in proportion to `running`."""
+    if cost is None:
+        return 0.0
+    power_mw = np.where(running, power_mw, 0)
     if cost.points is None:
-        return float(np.polyval([cost.quadratic, cost.linear, cost.constant], power_mw).sum())
+        marginal = np.add(cost.linear, cost.quadratic * power_mw)
+        return float(cost.constant * running.sum() + marginal @ power_mw)
     corners_mw, dollars = np.array(cost.points).T
     slopes = np.diff(dollars) / np.diff(corners_mw)
-    return float((dollars[:-1] + slopes * (power_mw[:, None] - corners_mw[:-1])).max(axis=1).sum())
-
-
-def _reserve_cost(case: Case, stored: Stored) -> float:
-    """$/h, summed over the periods."""
-    row = {unit.id: index for index, unit in enumerate(case.generators)}
-    cost = 0.0
-    for index, reserve in enumerate(case.reserves):
-        cost += (reserve.shortfall_cost or 0) * stored.reserve_shortfall_mw[index].sum()
-        for offer in reserve.offers or ():
-            cost += offer.price * stored.reserves_mw[index][row[offer.generator]].sum()
-    return float(cost)
+    fixed = dollars[:-1] - slopes * corners_mw[:-1]
+    return float((np.outer(running, fixed) + np.outer(power_mw, slopes)).max(axis=1).sum())

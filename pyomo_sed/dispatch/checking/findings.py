@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,12 @@ class Violation:
 def column(values: Iterable[float | None], default: float = np.inf) -> Array:
     """One value for each component, shaped to apply to every period."""
     return np.array([default if value is None else value for value in values], float)[:, None]
+
+
+def by_period(values: Iterable[Any], periods: int, default: float = np.inf) -> Array:
+    """For each component one value, or one for each period, as components × periods."""
+    rows = [np.broadcast_to(default if value is None else value, periods) for value in values]
+    return np.array(rows, float).reshape(-1, periods)
 
 
 def beyond_tolerance(excess: Limit, limit: Limit) -> NDArray[np.bool_]:

@@ -35,6 +35,7 @@ class PowerFlow:
         self._count = count = len(branches)
         self._base_mva = case.base_mva
         self._shift = case.base_mva * np.radians(column(branch.shift_deg for branch in branches))
+        self._reactance = column(branch.x_pu * branch.tap for branch in branches)
         rows, buses = np.repeat(np.arange(count), 2), np.array(self.ends, int).ravel()
         incidence = sparse.csc_array(
             (np.tile([1.0, -1.0], count), (rows, buses)), shape=(count, len(case.buses))
@@ -44,18 +45,25 @@ class PowerFlow:
         self._free = np.setdiff1d(np.arange(len(case.buses)), self.first_buses)
         self._incidence = incidence[:, self._free]
         if count:
-            reactance = [-(branch.x_pu * branch.tap + _TRACE_PU) for branch in branches]
-            laws = [[sparse.diags_array(reactance), self._incidence], [self._incidence.T, None]]
+            drops = sparse.diags_array(-(self._reactance[:, 0] + _TRACE_PU))
+            laws = [[drops, self._incidence], [self._incidence.T, None]]
             self._factors = splu(sparse.block_array(laws, format="csc"))
 
     def solve(self, injection_mw: Array, stated_mw: Array) -> tuple[Array, Array]:
         """Each branch's flow in MW, and the angle across it in degrees."""
         if not self._count:
             return stated_mw, stated_mw
-        known = np.vstack([self._shift - _TRACE_PU * stated_mw, injection_mw[self._free]])
-        solution = self._factors.solve(known)
-        across = self._incidence @ solution[self._count :]
-        return solution[: self._count], np.degrees(across / self._base_mva)
+        flows_mw, across = stated_mw, np.zeros_like(stated_mw)
+        angles = np.zeros((len(self._free), stated_mw.shape[1]))
+        # Rounding in the angles, divided by the trace, circulates in a loop without reactance.
+        # A second pass, on what the first leaves unmet, takes that out again.
+        for _ in range(2):
+            drop = self._reactance * flows_mw + _TRACE_PU * (flows_mw - stated_mw)
+            unbalanced_mw = injection_mw[self._free] - self._incidence.T @ flows_mw
+            step = self._factors.solve(np.vstack([self._shift - across + drop, unbalanced_mw]))
+            flows_mw, angles = flows_mw + step[: self._count], angles + step[self._count :]
+            across = self._incidence @ angles
+        return flows_mw, np.degrees(across / self._base_mva)
 
     def shares_of(self, lost: Sequence[int]) -> Array:
         """The share of each lost branch's flow (across) that each branch (down) takes over.

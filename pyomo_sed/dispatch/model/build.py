@@ -42,8 +42,6 @@ def build_model(case: Case) -> pyo.ConcreteModel:
 
 def build_without_network(case: Case, uncertain: Sequence[Series]) -> pyo.ConcreteModel:
     """All but the network, which is either bus angles or, on the fast path, PTDF rows."""
-    if not isinstance(uncertain, tuple | list):  # SHIM
-        uncertain = wind_series(case)
     warn_of_broken_rules(case)
     # Solver files quote the model's name, so the case's own name stays out of it.
     model = pyo.ConcreteModel("dispatch")

@@ -77,7 +77,7 @@ def _bound_states(model: pyo.ConcreteModel, case: Case, unit: Generator, rules: 
         model.start[g, 0].setub(0)
     if rules.initial_h is None or not is_up:
         model.stop[g, 0].setub(0)
-    if is_up and (unit.p_initial_mw or 0) > schedules.shutdown_limit_mw(unit, 0, hours):
+    if is_up and not schedules.may_stop_at_once(unit, hours):
         model.on[g, 0].setlb(1)
     # Only a minimum that changes by period can lie above those limits.
     for t, least_mw in enumerate(unit.p_min_mw if isinstance(unit.p_min_mw, tuple) else ()):

@@ -115,7 +115,8 @@ def _waivers(unit: Unit, t: int) -> tuple[Any, Any]:
         return 0, 0
     levels_mw = (0, *unit.low_mw, *unit.high_mw, unit.generator.p_initial_mw or 0)
     span_mw = max(levels_mw) - min(levels_mw)
-    back = span_mw * (1 - unit.availability[t - 1]) if t else 0
+    could_run = t > 0 and schedules.is_online(unit.generator, t - 1)
+    back = span_mw * (1 - unit.availability[t - 1]) if could_run else 0
     trip = span_mw * (1 - unit.availability[t])
     # A unit that can also consume may jump either way at either event.
     return (back + trip, back + trip) if min(levels_mw) < 0 else (back, trip)

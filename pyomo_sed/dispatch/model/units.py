@@ -44,7 +44,10 @@ class Unit:
                 [state[g, t] for t in periods] for state in (model.on, model.start, model.stop)
             )
             self.running = [model.running[g, t] for t in periods] if self.can_fail else self.on
-            self.is_segmented = bool(cost and (cost.quadratic or len(cost.points or ()) > 2))
+            # A quadratic cost is tightest on the output above the minimum, but that form is exact
+            # only while `running` is 0 or 1.
+            is_curved = bool(cost and cost.quadratic and not self.can_fail)
+            self.is_segmented = is_curved or bool(cost and len(cost.points or ()) > 2)
             self.startup_mw = [schedules.startup_limit_mw(generator, t, hours) for t in periods]
             self.shutdown_mw = [schedules.shutdown_limit_mw(generator, t, hours) for t in periods]
             self._min_up = max(1, whole_periods(generator.commitment.min_up_h, hours))
