@@ -1,8 +1,9 @@
 """Forced outages: a two-state Markov chain for each unit, beside any other source."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -24,18 +25,19 @@ STARTS = ("steady", "available")
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """The units that can fail. Each array holds, for each unit, the chance that it is out.
+    """The units that can fail, with one number for each in every array.
 
     Attributes:
-        at_first: In period 0.
-        after_up, after_down: In any later period, if it was available or out in the one before.
+        rate: The forced outage rate, which is the chance of being out in the long run.
+        kept: The correlation of a unit's state from one period to the next.
+        at_first: The chance of being out in period 0.
     """
 
     series: tuple[Series, ...]
     periods: int
+    rate: Floats
+    kept: Floats
     at_first: Floats
-    after_up: Floats
-    after_down: Floats
 
     @classmethod
     def of(cls, case: Case, start: str) -> Self:
@@ -47,15 +49,40 @@ class Chains:
         if missing := [unit.id for unit in failing if unit.mean_repair_h is None]:
             raise InputError(
                 f"{case.name}: forced outages need a mean_repair_h for each unit with a "
-                f"forced_outage_rate, and {listed(missing)} has none"
+                f"forced_outage_rate; it is missing for {listed(missing, 6)}"
             )
         rate = np.array([unit.forced_outage_rate for unit in failing], float)
         repair_h = np.array([unit.mean_repair_h for unit in failing], float)
         # The state is forgotten at the rate of failures plus that of repairs.
         kept = np.exp(-case.period_hours / np.maximum(repair_h * (1 - rate), 1e-12))
-        after_up = rate * (1 - kept)
         at_first = rate if start == "steady" else np.zeros(len(rate))
-        return cls(series, case.periods, at_first, after_up, after_up + kept)
+        return cls(series, case.periods, rate, kept, at_first)
+
+    @classmethod
+    def union(cls, each: Sequence["Chains"]) -> tuple[Self, list[list[int]]]:
+        """The units of several cases, and each case's places among them.
+
+        Cases share a unit that has the same id, outage rate and repair time in them.
+        """
+        units: dict[tuple[str, float, float, float], Series] = {}
+        keys = []
+        for chains in each:
+            ids = (one.id for one in chains.series)
+            keys.append(list(zip(ids, chains.rate, chains.kept, chains.at_first, strict=True)))
+            units |= zip(keys[-1], chains.series, strict=True)
+        place = {key: at for at, key in enumerate(units)}
+        numbers = np.array([key[1:] for key in units], float).reshape(-1, 3).T
+        whole = cls(tuple(units.values()), each[0].periods, *numbers)
+        return whole, [[place[key] for key in own] for own in keys]
+
+    def later(self, chance_out: Floats | Flags | float, steps: Floats | int) -> Floats:
+        """Each unit's chance of being out some periods after it had this chance, or state."""
+        return np.asarray(self.rate + (chance_out - self.rate) * self.kept**steps).clip(0, 1)
+
+    @cached_property
+    def chance_out(self) -> Floats:
+        """Periods × units."""
+        return self.later(self.at_first, np.arange(self.periods, dtype=float)[:, None])
 
     def draw(self, count: int, seed: int) -> Flags:
         """Scenarios × periods × units, true where a unit is out.
@@ -63,13 +90,14 @@ class Chains:
         A unit's failures depend on the seed and its id alone, so compared cases share them.
         """
         out = np.empty((count, self.periods, len(self.series)), bool)
+        after_up, after_down = self.later(0.0, 1), self.later(1.0, 1)
         for at, one in enumerate(self.series):
             key = int.from_bytes(hashlib.sha256(one.id.encode(errors="replace")).digest()[:8])
             (points,) = unit_points(count, self.periods, [seed, key], latin=True, chunk_size=count)
             chance = self.at_first[at]
             for period in range(self.periods):
                 out[:, period, at] = now = points[:, period] < chance
-                chance = np.where(now, self.after_down[at], self.after_up[at])
+                chance = np.where(now, after_down[at], after_up[at])
         return out
 
     def available_mw(self, out: Flags) -> Floats:
@@ -145,6 +173,11 @@ class OutageSource:
         """Days of the other source with these outages. Its coefficients no longer describe them."""
         values_mw = np.concatenate([days.values_mw, self.chains.available_mw(out)], axis=2)
         return Draws.of(values_mw, weights=days.weights)
+
+    def parted(self, days: Draws) -> tuple[Draws, Flags]:
+        """What `joined` was given."""
+        base_mw, available_mw = np.split(days.values_mw, [len(self.base.series)], axis=2)
+        return Draws.of(base_mw, weights=days.weights), available_mw == 0
 
     def recorded(self) -> Draws | None:
         """Outages were not recorded, so each day gets drawn ones."""
