@@ -1,6 +1,10 @@
 """The options that say what is uncertain, for `study`, `compare`, `scenarios` and `commit`."""
 
 import dataclasses
+import glob
+import inspect
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -73,7 +77,7 @@ class SourceChoices:
         """
         from pyomo_sed.formats.table import holds_dates
 
-        given, dated = self._files(), [case for case in cases if holds_dates(case)]
+        given, dated = self._read_files(), [case for case in cases if holds_dates(case)]
         if self.date and ("forecasts" in given or not dated or not (given or self.wind.wind)):
             given["date"] = self.date
         if dated and not (given.keys() - {"date"} or self.wind.wind):
@@ -95,7 +99,16 @@ class SourceChoices:
         wind = {name: value for name, value in vars(self.wind).items() if value != defaults[name]}
         return as_flags(wind | own)
 
-    def _files(self) -> dict[str, Any]:
+    def files(self) -> list[str]:
+        """The existing files that these choices read."""
+        from pyomo_sed.records.names import split_named_file
+
+        lists = (self.records, self.forecasts, self.wind.wind, self.wind.power_curve)
+        texts = [text for some in (*lists, [self.scenarios]) for text in some or [] if text]
+        patterns = [split_named_file(text, "SERIES")[1] for text in texts]
+        return [path for p in patterns for path in (p, *glob.glob(p)) if os.path.isfile(path)]
+
+    def _read_files(self) -> dict[str, Any]:
         if self.scenarios and (self.records or self.forecasts):
             raise InputError(
                 "give either --scenarios, which are used as they are, or --records to generate "
@@ -169,6 +182,21 @@ def source_choices(
     given = dict(locals())
     speeds = {field.name: given.pop(field.name) for field in dataclasses.fields(WindChoices)}
     return SourceChoices(wind=WindChoices(**speeds), **given)
+
+
+def with_source_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer a command's own parameters and then those of `source_choices`, gathered first."""
+    _, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(source_choices).parameters
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
+
+    def gathered(**given: Any) -> None:
+        command(source_choices(**{name: given.pop(name) for name in shared}), **given)
+
+    gathered.__name__, gathered.__doc__ = command.__name__, command.__doc__
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return gathered
 
 
 def as_flags(options: dict[str, Any]) -> list[str]:

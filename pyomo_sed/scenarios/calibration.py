@@ -42,8 +42,9 @@ def held_out(
         if len(past) < MIN_DAYS:
             continue
         errors = ForecastErrors(past, past_forecast, horizon.period_hours)
-        for day in np.flatnonzero(np.isin(dates, fold))[::stride]:
-            chunks = draw_chunks(errors.given(forecast[day]), scenarios, int(day), actual[day].size)
+        scored = np.flatnonzero(np.isin(dates, fold))[::stride]
+        for day, outlook in zip(scored, errors.given(forecast[scored]), strict=True):
+            chunks = draw_chunks(outlook, scenarios, int(day), actual[day].size)
             others = np.resize(random.permutation(len(past)), scenarios)
             simple = forecast[day] + past[others] - past_forecast[others]
             days = (np.concatenate(list(chunks)), simple, actual[day][None], forecast[day][None])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pyomo_sed.records.arrays import Floats
+from pyomo_sed.scenarios.axes import settled_axes
 
 BANDWIDTH_SHARE = 0.5
 
@@ -38,8 +39,11 @@ class KernelDensity:
         shrink = 1 / np.hypot(1, self.bandwidth_)
         self.kernel_root_ = shrink * self.bandwidth_ * (axes * np.sqrt(variances)) @ axes.T
         if rank:
-            main = axes[:, -1] * np.copysign(1, axes[:, -1] @ np.linspace(2, 1, len(axes)))
-            centred = centred[np.argsort(centred @ main, kind="stable")]
+            lean = np.linspace(2, 1, len(axes))
+            main = settled_axes(variances[::-1][:rank], axes.T[::-1][:rank], lean)[0]
+            # One site's coefficients all have a variance of 1, so its first mode gives the order.
+            along = (centred @ main / np.sqrt(variances[-1])).round(9)
+            centred = centred[np.argsort(along, kind="stable")]
         self.centres_ = mean + shrink * centred
         return self
 

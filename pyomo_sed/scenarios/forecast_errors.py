@@ -1,5 +1,6 @@
 """Outcomes given a forecast: a regression for the bias, then the errors of like forecasts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,36 +61,40 @@ class ForecastErrors:
         self.erring = np.abs(actual - forecast).max(axis=(0, 1)) > _EXACT * size
         self._size, self._period_hours = size[self.erring], period_hours
         actual, forecast = (days[..., self.erring] / self._size for days in (actual, forecast))
-        views = _views(forecast, period_hours)
-        self._neighbours = _neighbours(actual - forecast, views[-2])
+        self._neighbours = _neighbours(actual, _smoothed(forecast, period_hours)[-1])
+        regressors = self._regressors(forecast)
         self._series = [
-            _SeriesErrors(actual[..., at], forecast[..., at], self._regressors(views, at))
-            for at in range(len(self._size))
+            _SeriesErrors(actual[..., at].copy(), forecast[..., at].copy(), own)
+            for at, own in enumerate(regressors)
         ]
         scores = np.reshape([one.scores for one in self._series], (-1, *actual.shape[:2]))
         self._copula = Copula.of([np.ascontiguousarray(np.moveaxis(scores, 0, 2))])
 
-    def given(self, forecast: Floats) -> Outlook:
-        """The distribution of outcomes for one forecast, periods × series."""
-        scaled = forecast[None][..., self.erring] / self._size
-        views, table = (
-            _views(scaled, self._period_hours),
-            np.empty((*scaled.shape[1:], len(SCORES))),
-        )
-        for at, one in enumerate(self._series):
-            table[:, at] = one.quantiles(scaled[..., at], self._regressors(views, at))[0]
-        return Outlook(forecast, self.erring, table * self._size[:, None], self._copula)
+    def given(self, forecasts: Floats) -> list[Outlook]:
+        """The distribution of outcomes for each forecast of days × periods × series."""
+        scaled = forecasts[..., self.erring] / self._size
+        tables = np.empty((*scaled.shape, len(SCORES)))
+        for at, own in enumerate(self._regressors(scaled)):
+            tables[:, :, at] = self._series[at].quantiles(scaled[..., at], own) * self._size[at]
+        return [
+            Outlook(forecast, self.erring, table, self._copula)
+            for forecast, table in zip(forecasts, tables, strict=True)
+        ]
 
-    def _regressors(self, views: list[Floats], at: int) -> Floats:
-        """Days × periods × regressors: its own forecast, its neighbours', and the time of day."""
-        own = [view[..., at] for view in views]
-        forecast, slow = own[0], own[-2]
-        shape = [forecast**2, forecast.std(axis=1)[:, None], *map(_slope, own[1:-1])]
-        others = [view[..., other] for view in views[1:] for other in self._neighbours[at]]
-        angle = 2 * np.pi * np.arange(forecast.shape[1]) * self._period_hours / HOURS_PER_DAY
-        clock = [wave(turns * angle) for turns in (1, 2, 3) for wave in (np.sin, np.cos)]
-        columns = [*own, *shape, *others, *clock, *(slow * wave for wave in clock[:4])]
-        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+    def _regressors(self, forecasts: Floats) -> Iterator[Floats]:
+        """Regressors × days × periods for each series: its forecast, its neighbours', the time."""
+        level = np.broadcast_to(forecasts.mean(axis=1)[:, None], forecasts.shape)
+        views = [forecasts, *_smoothed(forecasts, self._period_hours), level]
+        by_series = np.ascontiguousarray(np.moveaxis(views, 3, 0))
+        angle = 2 * np.pi * np.arange(forecasts.shape[1]) * self._period_hours / HOURS_PER_DAY
+        waves = np.array([wave(turns * angle) for turns in (1, 2, 3) for wave in (np.sin, np.cos)])
+        clock = np.broadcast_to(waves[:, None], (len(waves), *forecasts.shape[:2]))
+        for own, neighbours in zip(by_series, self._neighbours, strict=True):
+            forecast, slow = own[0], own[-2]
+            swing = np.broadcast_to(forecast.std(axis=1)[:, None], forecast.shape)
+            shape = np.array([forecast**2, swing, *map(_slope, own[1:-1])])
+            others = (by_series[other, 1:] for other in neighbours)
+            yield np.concatenate([own, shape, *others, clock, slow * clock[:4]])
 
 
 class _SeriesErrors:
@@ -107,7 +112,7 @@ class _SeriesErrors:
         if not lit.any():
             self._sleeps, self._never_on, lit = False, self._never_on & False, ~lit
         day, period = np.nonzero(lit)
-        bias = self._fit_bias(regressors[lit], (actual - forecast)[lit], day)
+        bias = self._fit_bias(regressors[:, lit], (actual - forecast)[lit], day)
         centre = np.zeros(actual.shape)
         centre[lit] = self._within(forecast[lit] + bias, forecast[lit])
         residual = (actual - centre)[lit].round(9)
@@ -118,8 +123,8 @@ class _SeriesErrors:
 
     def quantiles(self, forecast: Floats, regressors: Floats) -> Floats:
         """Days × periods × scores, for these forecasts."""
-        bias = self._design(regressors) @ self._slopes
-        centre = self._within(forecast + bias, forecast)
+        bias = self._slopes @ self._design(regressors.reshape(len(regressors), -1))
+        centre = self._within(forecast + bias.reshape(forecast.shape), forecast)
         return self._values(centre, self._residual_quantiles(centre), forecast)
 
     def _is_dark(self, forecast: Floats) -> Flags:
@@ -138,24 +143,29 @@ class _SeriesErrors:
 
     def _design(self, regressors: Floats) -> Floats:
         """Standardised, with a constant, and no further out than anything that was recorded."""
-        standard = (regressors.clip(*self._reach) - self._mean) / self._std
-        return np.concatenate([standard, np.ones((*standard.shape[:-1], 1))], axis=-1)
+        design = np.ones((len(regressors) + 1, regressors.shape[1]))
+        np.clip(regressors, *self._reach, out=design[:-1])
+        design[:-1] -= self._mean
+        design[:-1] /= self._std
+        return design
 
     def _fit_bias(self, regressors: Floats, errors: Floats, day: Integers) -> Floats:
         """A ridge regression. It returns each period's bias as fitted without the days near it,
         so that the residuals are as large as tomorrow's will be.
         """
-        self._reach = regressors.min(axis=0), regressors.max(axis=0)
-        self._mean, self._std = regressors.mean(axis=0), np.maximum(regressors.std(axis=0), 1e-6)
+        self._reach = regressors.min(axis=1)[:, None], regressors.max(axis=1)[:, None]
+        self._mean = regressors.mean(axis=1)[:, None]
+        self._std = np.maximum(regressors.std(axis=1), 1e-6)[:, None]
         design, days = self._design(regressors), len(np.unique(day))
-        penalty = np.r_[np.full(regressors.shape[1], _PRIOR_DAYS), 0.1] * len(day) / days
-        gram, moments = design.T @ design + np.diag(penalty), design.T @ errors
-        self._slopes = np.linalg.solve(gram, moments)
-        fold, bias = day * _FOLDS // (day[-1] + 1), np.empty(len(day))
-        for out in (fold == number for number in range(_FOLDS)):
-            part = design[out]
-            bias[out] = part @ np.linalg.solve(gram - part.T @ part, moments - part.T @ errors[out])
-        return bias
+        penalty = np.r_[np.full(len(regressors), _PRIOR_DAYS), 0.1] * len(day) / days
+        edges = np.searchsorted(day * _FOLDS // (day[-1] + 1), range(1, _FOLDS))
+        parts = np.split(design, edges, axis=1)
+        grams = np.array([part @ part.T for part in parts])
+        moments = np.array(list(map(np.matmul, parts, np.split(errors, edges))))
+        gram, moment = grams.sum(axis=0) + np.diag(penalty), moments.sum(axis=0)
+        self._slopes = np.linalg.solve(gram, moment)
+        without = np.linalg.solve(gram - grams, (moment - moments)[..., None])[..., 0]
+        return np.concatenate(list(map(np.matmul, without, parts)))
 
     def _fit_spread(self, centre: Floats, residual: Floats, period: Integers, periods: int) -> None:
         """Residuals' quantiles by expected value, and a factor on them for each period."""
@@ -202,13 +212,11 @@ class _SeriesErrors:
         self.scores = blurred(weight)
 
 
-def _views(forecast: Floats, period_hours: float) -> list[Floats]:
-    """The forecast itself, its smoothed forms, and last the mean of the whole horizon."""
-    smooth = [
+def _smoothed(forecast: Floats, period_hours: float) -> list[Floats]:
+    return [
         gaussian_filter1d(forecast, hours / period_hours, axis=1, mode="nearest")
         for hours in _SMOOTHING_HOURS
     ]
-    return [forecast, *smooth, np.broadcast_to(forecast.mean(axis=1)[:, None], forecast.shape)]
 
 
 def _slope(days: Floats) -> Floats:
@@ -216,14 +224,12 @@ def _slope(days: Floats) -> Floats:
     return np.asarray(np.gradient(days, axis=1)) if days.shape[1] > 1 else 0 * days
 
 
-def _neighbours(errors: Floats, forecast: Floats) -> list[list[int]]:
+def _neighbours(actual: Floats, forecast: Floats) -> list[list[int]]:
     """For each series, the others whose forecasts are most correlated with its own outcomes."""
-    count = errors.shape[2]
+    count = actual.shape[2]
     if count < 2:
         return [[]] * count
-    outcome, foretold = (
-        _standard(days.reshape(-1, count)) for days in (errors + forecast, forecast)
-    )
+    outcome, foretold = (_standard(days.reshape(-1, count)) for days in (actual, forecast))
     strength = np.abs(outcome.T @ foretold / len(outcome)).round(9)
     np.fill_diagonal(strength, -1)
     ranked = np.argsort(-strength, axis=1, kind="stable")

@@ -30,6 +30,7 @@ from pyomo_sed.scenarios.matching import Matching, match_cases
 from pyomo_sed.scenarios.scenarios import digest
 from pyomo_sed.scenarios.scores import Calibration
 from pyomo_sed.scenarios.source import Arrays, Draws, span
+from pyomo_sed.scenarios.totals import totals_by_kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +118,7 @@ class GeneratedSource:
         return (*self.doubts, *([short] if short else []), *tested)
 
     def _totals_by_kind(self, values: Floats) -> dict[str, Floats]:
-        mw, kinds = self.matching.mw(values), np.array([one.kind for one in self.series])
-        return {kind: mw @ (kinds == kind).astype(float) for kind in dict.fromkeys(kinds.tolist())}
+        return totals_by_kind(self.series, self.matching.mw(values))
 
     def describe(self) -> str:
         if self.given is None or self.learner.history is None:

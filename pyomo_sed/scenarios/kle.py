@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.records.arrays import Floats, is_number
+from pyomo_sed.scenarios.axes import settled_axes
 
 _NEGLIGIBLE_M2_S2 = 1e-12
 
@@ -35,10 +36,9 @@ class KarhunenLoeve:
         self.eigenvalues_ = singular_values**2 / len(days)
         before = np.cumsum(self.eigenvalues_) - self.eigenvalues_
         needed = before < self.variance_kept * self.eigenvalues_.sum()
-        modes = modes[needed & (self.eigenvalues_ > _NEGLIGIBLE_M2_S2)]
-        # A mode's sign is arbitrary; fix it, so that a seed means the same on every machine.
-        lean = modes @ np.linspace(1, 2, modes.shape[1])
-        self.modes_ = modes * np.where(lean < 0, -1, 1)[:, None]
+        real = self.eigenvalues_ > _NEGLIGIBLE_M2_S2
+        lean = np.linspace(1, 2, modes.shape[1])
+        self.modes_ = settled_axes(self.eigenvalues_[real], modes[real], lean)[needed[real]]
         return self
 
     @property

@@ -80,7 +80,7 @@ class Learner:
                 key: (ForecastErrors(actual, forecast, horizon.period_hours), len(actual))
             }
         errors, days = self._laws[key]
-        return errors.given(given.values), days
+        return errors.given(given.values[None])[0], days
 
 
 def require_records(given: object) -> Records:

@@ -118,9 +118,9 @@ def _own(
     if units_fail:
         return [FixedSource.certain(case) for case in cases]
     raise InputError(
-        f"{own.origin.name}: has one value for each hour, not forecasts beside outcomes, so nothing "
-        "is uncertain on a given date. Leave out --date to study all its days; or give --records "
-        "and --forecasts, --scenarios or --forced-outages"
+        f"{own.origin.name}: has no forecasts beside its outcomes, so nothing is uncertain on a "
+        "given date. Leave out --date to study all its days; or give --records and --forecasts, "
+        "--scenarios or --forced-outages"
     )
 
 

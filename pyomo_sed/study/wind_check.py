@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.scenarios.source import Draws, Source
+from pyomo_sed.study.replay import Replay, replay
 from pyomo_sed.study.statistics import CostStatistics
 from pyomo_sed.wind.bundled import bundled_history
 from pyomo_sed.wind.history import WindHistory
@@ -17,22 +18,6 @@ from pyomo_sed.wind.realism import WindComparison, compare_wind
 from pyomo_sed.wind.source import WindSource
 
 _COMPARED_DAYS = 4000
-
-
-@dataclass(frozen=True)
-class Replay:
-    """Recorded days as they were, priced by the emulator.
-
-    Attributes:
-        mean_shift: The generated days' mean cost less theirs, in generated standard deviations.
-        share_in_interval: How many of them lie within the generated days' 95% interval.
-    """
-
-    years: list[int]
-    days: int
-    cost: CostStatistics
-    mean_shift: float
-    share_in_interval: float
 
 
 @dataclass(frozen=True)
@@ -60,8 +45,8 @@ def check_wind(
     farms = [farm.id for farm in source.series] if one_each else list(model.sites_)
     return WindCheck(
         compare_wind(farms, model.recorded(), like_generated),
-        replay(model.history_, predict(source.recorded()), cost),
-        replay(unseen, predict(source.read(unseen)), cost) if unseen else None,
+        replay(model.history_.dates, predict(source.recorded()), cost),
+        replay(unseen.dates, predict(source.read(unseen)), cost) if unseen else None,
     )
 
 
@@ -74,18 +59,6 @@ def wind_hashes(source: Source, unseen_wind: WindHistory | None) -> tuple[str, s
     unseen = unseen_years(source.model, unseen_wind)
     history = source.model.history_
     return history.content_hash, source.content_hash, unseen.content_hash if unseen else None
-
-
-def replay(history: WindHistory, costs: Floats, generated: CostStatistics) -> Replay:
-    cost = CostStatistics.of(costs)
-    inside = (generated.q025 <= costs) & (costs <= generated.q975)
-    return Replay(
-        years=np.unique(_years(history)).tolist(),
-        days=len(costs),
-        cost=cost,
-        mean_shift=generated.share_of_std(generated.mean - cost.mean),
-        share_in_interval=float(inside.mean()) if generated.varies else 1.0,
-    )
 
 
 def unseen_years(model: WindModel, records: WindHistory | None) -> WindHistory | None:

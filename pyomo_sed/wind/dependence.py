@@ -50,7 +50,7 @@ def choose_links(by_site: Sequence[Floats]) -> list[tuple[int, int]]:
 
     A site can follow only one other, so the strongest links win: a maximum spanning forest.
     """
-    strength = distance_correlations(mode_of_each_site(by_site, 0))
+    strength = distance_correlations(mode_of_each_site(by_site, 0)).round(9)  # ties go by order
     placed, waiting, links = [0], list(range(1, len(by_site))), []
     while waiting:
         leader, follower = max(itertools.product(placed, waiting), key=lambda pair: strength[pair])

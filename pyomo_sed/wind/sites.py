@@ -1,6 +1,5 @@
 """Matching a case's farms to the sites of the records, and each site to a power curve."""
 
-import glob
 import os
 from collections.abc import Mapping, Sequence
 
@@ -8,25 +7,13 @@ import numpy as np
 
 from pyomo_sed.errors import InputError, warn
 from pyomo_sed.files import PathLike
+from pyomo_sed.records.names import find_name, listed, split_named_file
 from pyomo_sed.wind.bundled import bundled_power_curve
 from pyomo_sed.wind.history import WindHistory
 from pyomo_sed.wind.power_curve import PowerCurve
 
 CurveSource = PowerCurve | PathLike
 CurveChoice = CurveSource | Mapping[str, CurveSource] | None
-
-
-def listed(names: Sequence[str], most: int = 20) -> str:
-    """Names for a message, cut short if there are many."""
-    return ", ".join(names[:most]) + (", …" if len(names) > most else "")
-
-
-def find_name(name: str, names: Sequence[str]) -> str | None:
-    """The name itself, or else the only one that differs just in letter case or outer spaces."""
-    if name in names:
-        return name
-    alike = [other for other in names if other.strip().casefold() == name.strip().casefold()]
-    return alike[0] if len(alike) == 1 else None
 
 
 def match_sites(
@@ -97,20 +84,9 @@ def _own_curve(history: WindHistory, site: str) -> PowerCurve | None:
         return None
 
 
-def split_farm(text: str) -> tuple[str | None, str]:
-    """`[FARM=]FILE` as (farm, file). A path that exists is a file, even if it holds a `=`."""
-    if "=" not in text or os.path.exists(text) or glob.glob(text):
-        return None, text
-    cuts = [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == "="]
-    farm, path = next((cut for cut in cuts if os.path.exists(cut[1]) or glob.glob(cut[1])), cuts[0])
-    if not farm.strip() or not path:
-        raise InputError(f"{text}: give FILE or FARM=FILE")
-    return farm.strip(), path
-
-
 def parse_curves(texts: Sequence[str], sites: Sequence[str]) -> CurveChoice:
     """Repeated `[FARM=]FILE` as a choice of curves. One without a farm serves all the others."""
-    given = dict(map(split_farm, texts))
+    given = dict(split_named_file(text, "FARM") for text in texts)
     if len(given) < len(texts):
         raise InputError("give one power curve for each farm, and at most one without FARM=")
     curves = {farm: load_curve(path) for farm, path in given.items() if farm is not None}
