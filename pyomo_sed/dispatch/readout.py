@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_sed.dispatch.artefacts import cycling as cycling
-from pyomo_sed.dispatch.artefacts import warn_of_cycling as warn_of_cycling
 from pyomo_sed.dispatch.program import Label, Program, Solution
 from pyomo_sed.dispatch.result import Dispatch
 from pyomo_sed.dispatch.schedules import is_online, load_mw, reserve_zone
@@ -77,6 +75,9 @@ class Readout:
         self._requirements = self._places(rows["reserve_requirements"], _ids(case.reserves))
         self._emission_row = rows["emission_limit"].get(())
         self._states = self._places(columns["on"], _ids(case.generators))
+        # A variable of the same name may be the user's own, from `customize`.
+        self._states[:, [unit.commitment is None for unit in case.generators]] = -1
+        self.columns["spill_mw"][1][:, [not np.any(s.inflow_mw) for s in case.storage]] = -1
         scheduled = [[is_online(unit, t) for unit in case.generators] for t in range(case.periods)]
         self._scheduled = np.array(scheduled, int)
         self._load_shares, self._served = _reserve_links(case)

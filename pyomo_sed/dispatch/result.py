@@ -212,6 +212,12 @@ PRICE_TABLES = (
 )
 
 
+def demand_mw(dispatch: Dispatch) -> Floats:
+    """Periods × buses: the positive loads alone."""
+    totals_mw = dispatch._tables["profile_load_mw"].by_id()
+    return load_mw(dispatch.case, sheddable=True, totals_mw=totals_mw)
+
+
 def table_values(dispatch: Dispatch, name: str) -> Floats:
     """A table's numbers without pandas, for code that reads thousands of dispatches."""
     if name == "load_mw":

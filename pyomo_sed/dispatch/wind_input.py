@@ -3,19 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyomo_sed.dispatch.schedules import own_mw
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.messages import counted
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.grid.series import wind_series
 
 _ROUNDING_MW = 1e-6
-
-
-def forecast_mw(case: Case, *, quietly: bool = False) -> Floats:
-    """The farms' forecasts. A farm without one offers nothing, with a warning."""
-    return own_mw(case, wind_series(case), quietly=quietly)
 
 
 def checked_wind_mw(case: Case, wind_mw: ArrayLike) -> Floats:

@@ -1,67 +1,15 @@
-"""Figures of one dispatch."""
+"""Figures of one dispatch's prices, lines, storage, reserves and emissions."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pyomo_sed.dispatch.result import Dispatch, table_values
-from pyomo_sed.dispatch.schedules import load_mw
-from pyomo_sed.grid.network import Floats
 from pyomo_sed.report import dispatch_totals as totals
 from pyomo_sed.report import drawing as draw
-from pyomo_sed.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, YELLOW
-from pyomo_sed.report.labels import short
+from pyomo_sed.report.drawing import BLUE, GREY, INK, ORANGE, RED, SKY
 from pyomo_sed.report.wording import number
 
-NO_PRICES = "A model with integer variables has no prices"
-_UNIT_COLOURS = (BLUE, ORANGE, SKY, "#003D61", YELLOW)
-
-
-def dispatch_stack(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
-    """Who meets the load in each period, in MW. One period is drawn as bars."""
-    ax, case = draw.prepared(ax), dispatch.case
-    if case.periods == 1:
-        layers = _layers(dispatch, draw.MOST_BARS)
-        output_mw = [float(mw.sum()) for _, mw, _ in layers]
-        names = [name for name, _, _ in layers]
-        draw.labelled_bars(ax, names, output_mw, [number(mw, 1) for mw in output_mw])
-        draw.quantity_axis(ax.xaxis, "Output, MW")
-        return ax
-    edges, key = draw.time_axis(ax, case), draw.Key()
-    top, bottom = np.zeros((2, case.periods + 1))
-    for name, mw, colour in _layers(dispatch, len(_UNIT_COLOURS)):
-        made, drawn = (draw.held(part(mw, 0).sum(axis=1)) for part in (np.maximum, np.minimum))
-        area = ax.fill_between(edges, top, top + made, step="post", color=colour, linewidth=0)
-        if drawn.min() < -totals.NEGLIGIBLE_MW:
-            ax.fill_between(edges, bottom, bottom + drawn, step="post", color=colour, linewidth=0)
-        top, bottom = top + made, bottom + drawn
-        key.append((area, short(name)))
-    curtailed = draw.held(table_values(dispatch, "curtailment_mw").sum(axis=1))
-    if curtailed.max() > totals.NEGLIGIBLE_MW:
-        area = ax.fill_between(edges, top, top + curtailed, step="post", color=GREEN, alpha=0.3)
-        area.set_linewidth(0)
-        key.append((area, "Wind curtailed"))
-    (load,) = ax.step(edges, draw.held(load_mw(case).sum(axis=1)), where="post", color=INK)
-    ax.set_ylim(bottom=1.3 * bottom.min() if bottom.min() < -totals.NEGLIGIBLE_MW else 0)
-    draw.quantity_axis(ax.yaxis, "Power, MW")
-    draw.legend(ax, [(load, "Load"), *reversed(key)])
-    return ax
-
-
-def _layers(dispatch: Dispatch, most_units: int) -> list[tuple[str, Floats, str]]:
-    """Each layer's name, its MW as periods × members, and its colour, from the bottom up."""
-    units, output = dispatch.case.generators, table_values(dispatch, "generation_mw")
-    named = draw.largest(np.abs(output).sum(axis=0), most_units)
-    colours = _UNIT_COLOURS * most_units
-    others = np.delete(output, named, axis=1)
-    stored = table_values(dispatch, "discharge_mw") - table_values(dispatch, "charge_mw")
-    layers = [
-        *((units[k].id, output[:, [k]], colours[rank]) for rank, k in enumerate(named)),
-        (f"{others.shape[1]:,} other unit{'s' * (others.shape[1] > 1)}", others, GREY),
-        ("Wind", table_values(dispatch, "wind_used_mw"), GREEN),
-        ("Storage", stored, PURPLE),
-        ("Load shed", table_values(dispatch, "shedding_mw"), RED),
-    ]
-    return [layer for layer in layers if np.abs(layer[1]).max(initial=0) > totals.NEGLIGIBLE_MW]
+NO_PRICES = "The solver gave no prices"
 
 
 def prices(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
@@ -91,7 +39,7 @@ def prices(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
 
 
 def price_split(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
-    """The mean price of the dearest and cheapest buses, as energy plus congestion."""
+    """The mean price of the buses with the highest and lowest prices, as energy plus congestion."""
     ax = draw.prepared(ax)
     if not totals.has_prices(dispatch):
         return draw.nothing_to_draw(ax, NO_PRICES)
@@ -157,7 +105,10 @@ def stored_energy(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
         return draw.nothing_to_draw(ax, "The case has no storage")
     edges, stored = draw.time_axis(ax, dispatch.case), table_values(dispatch, "stored_mwh")
     order = draw.largest([unit.energy_mwh for unit in units], len(units))
-    curves = {units[k].id: (edges, np.r_[units[k].initial_mwh, stored[:, k]]) for k in order}
+    first = np.where(
+        [u.final_mwh == "cyclic" for u in units], stored[-1], [u.initial_mwh for u in units]
+    )
+    curves = {units[k].id: (edges, np.r_[first[k], stored[:, k]]) for k in order}
     draw.legend(ax, draw.lines(ax, curves))
     ax.set_ylim(0, 1.05 * max(unit.energy_mwh for unit in units) or 1)
     draw.quantity_axis(ax.yaxis, "Stored energy, MWh")

@@ -7,10 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pyomo_sed.dispatch.result import Dispatch, table_values
-from pyomo_sed.dispatch.schedules import load_mw
+from pyomo_sed.dispatch.result import PRICE_TABLES, Dispatch, demand_mw, table_values
 from pyomo_sed.files import PathLike, write_atomically
-from pyomo_sed.report import dispatch_figures, dispatch_totals
+from pyomo_sed.report import dispatch_figures, dispatch_supply_figures, dispatch_totals
 from pyomo_sed.report.drawing import MOST_BARS, largest
 from pyomo_sed.report.page import write_page
 from pyomo_sed.spreadsheet import write_csv
@@ -31,7 +30,11 @@ def write_dispatch(dispatch: Dispatch, folder: PathLike) -> Path:
         figures=dispatch_figures,
         values=functools.partial(table_values, dispatch),
         mwh=functools.partial(dispatch_totals.energy_mwh, dispatch),
-        load_mw=load_mw(case, sheddable=True).sum(axis=1),
+        load_mw=demand_mw(dispatch).sum(axis=1),
+        supply=dispatch_supply_figures,
+        fuels=dispatch_totals.fuel_members(case),
+        starts=dispatch_totals.starts(dispatch),
+        accounts=data["unit_accounts"],
         lines=dispatch_totals.line_use(dispatch),
         buses=dispatch_totals.has_prices(dispatch) and dispatch_totals.extreme_prices(dispatch),
         largest=largest,
@@ -43,7 +46,7 @@ def _write_tables(data: Mapping[str, Any], folder: Path, periods: int) -> list[s
     """Periods down and ids across. An empty table gets no file, nor keeps an earlier one."""
     written = []
     for name, table in data.items():
-        if not isinstance(table, dict | None):
+        if not isinstance(table, dict) and name not in PRICE_TABLES:
             continue
         path = folder / f"{name}.csv"
         if not table:
@@ -57,6 +60,9 @@ def _write_tables(data: Mapping[str, Any], folder: Path, periods: int) -> list[s
                 for period, mw in enumerate(by_period)
             )
             write_csv(path, ["period", "reserve", "generator", "held_mw"], held)
+        elif name == "unit_accounts":
+            dollars = (by_unit.values() for by_unit in table.values())
+            write_csv(path, ["generator", *table], zip(table["cost"], *dollars, strict=True))
         else:
             write_csv(path, ["period", *table], zip(range(periods), *table.values(), strict=True))
         written.append(path.name)

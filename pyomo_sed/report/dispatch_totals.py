@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_sed.dispatch.result import Dispatch, table_values
-from pyomo_sed.dispatch.schedules import load_mw
+from pyomo_sed.dispatch.result import Dispatch, demand_mw, table_values
+from pyomo_sed.dispatch.switching import switches
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.grid.schema import Branch
+from pyomo_sed.grid.schema import Branch, Case
 
 NEGLIGIBLE_MW = 1e-3
 _AT_RATING = 1 - 1e-5
@@ -40,23 +40,43 @@ class BusPrice:
 
 
 def has_prices(dispatch: Dispatch) -> bool:
-    return dispatch.wind_gradient is not None
+    return dispatch.prices is not None
 
 
-def energy_mwh(dispatch: Dispatch, table: str) -> Floats:
-    """A table of MW summed over the periods."""
-    return np.asarray(dispatch.case.period_hours * table_values(dispatch, table).sum(axis=0))
+def energy_mwh(dispatch: Dispatch, *tables: str) -> Floats:
+    """Tables of MW, side by side, summed over the periods."""
+    power_mw = np.hstack([table_values(dispatch, table) for table in tables])
+    return np.asarray(dispatch.case.period_hours * power_mw.sum(axis=0))
+
+
+def fuel_members(case: Case) -> dict[str | None, list[int]]:
+    """The generators' positions by their fuel, which is None where it is not given."""
+    members: dict[str | None, list[int]] = {}
+    for place, unit in enumerate(case.generators):
+        members.setdefault(unit.fuel, []).append(place)
+    return members
+
+
+def starts(dispatch: Dispatch) -> int:
+    """How often a unit with `commitment` starts."""
+    online, case = table_values(dispatch, "online").T > 0.5, dispatch.case
+    return sum(
+        switch.is_start
+        for unit, states in zip(case.generators, online.tolist(), strict=True)
+        if unit.commitment
+        for switch in switches(unit.commitment, states, case.period_hours)
+    )
 
 
 def load_weighted(dispatch: Dispatch, table: str) -> Floats:
     """A table of prices averaged over the buses by their load, or evenly where there is none."""
-    weights = load_mw(dispatch.case, sheddable=True)
+    weights = demand_mw(dispatch)
     weights[weights.sum(axis=1) == 0] = 1
     return np.asarray(np.average(table_values(dispatch, table), axis=1, weights=weights))
 
 
 def extreme_prices(dispatch: Dispatch, each: int = 5) -> list[BusPrice]:
-    """The dearest and the cheapest buses, dearest first."""
+    """The buses with the highest and the lowest mean prices, highest first."""
     tables = ("prices", "energy_prices", "congestion_prices")
     means = np.column_stack([table_values(dispatch, name).mean(axis=0) for name in tables])
     order = np.argsort(-means[:, 0].round(4), kind="stable").tolist()

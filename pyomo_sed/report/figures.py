@@ -10,7 +10,6 @@ from pyomo_sed.report.comparison_figures import (
     saving_distribution,
 )
 from pyomo_sed.report.dispatch_figures import (
-    dispatch_stack,
     emissions,
     line_loading,
     price_split,
@@ -19,6 +18,7 @@ from pyomo_sed.report.dispatch_figures import (
     shadow_prices,
     stored_energy,
 )
+from pyomo_sed.report.dispatch_supply_figures import commitment_chart, dispatch_stack
 from pyomo_sed.report.study_figures import (
     congested_lines,
     cost_distribution,
@@ -34,6 +34,7 @@ from pyomo_sed.report.wind_figures import kle_spectra, power_curves, recorded_wi
 
 __all__ = [
     "chance_cheapest",
+    "commitment_chart",
     "congested_lines",
     "cost_distribution",
     "cost_drivers",

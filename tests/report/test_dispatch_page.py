@@ -94,9 +94,11 @@ def test_storage_reserves_and_emissions_over_96_periods(tmp_path, open_page):
 def test_the_csv_files_hold_every_table(tmp_path):
     dispatch = sed.solve(with_everything(["a", "b"]))
     write_report(dispatch, tmp_path)
-    tables = {name for name, table in dispatch.to_dict().items() if isinstance(table, dict)}
+    tables = {name for name, t in dispatch.to_dict().items() if t and isinstance(t, dict)}
     assert {path.stem for path in tmp_path.glob("*.csv")} == tables
     read = {n: pd.read_csv(tmp_path / f"{n}.csv") for n in tables}
+    accounts = read.pop("unit_accounts").set_index("generator").rename_axis(None)
+    pd.testing.assert_frame_equal(accounts, dispatch.unit_accounts, rtol=1e-12, atol=1e-12)
     held = read.pop("reserves_mw").query("reserve == 'b' and generator == 'peaker'")
     assert held.held_mw.tolist() == pytest.approx(dispatch.reserves_mw["b"]["peaker"].tolist())
     for name, table in read.items():

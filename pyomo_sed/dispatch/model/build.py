@@ -26,6 +26,14 @@ from pyomo_sed.grid.network import Network
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.grid.series import Series, wind_series
 
+# A case without such parts leaves these names free for what `customize` adds.
+_OPTIONAL = (
+    *("on", "start", "stop", "committed_units", "switched_units"),
+    *("running", "available", "failing_units", "profile_load", "uncertain_profiles"),
+    *("renewable_limits", "renewable_used", "renewable_offer", "renewables"),
+    *("surplus", "surplus_buses", "spill"),
+)
+
 
 def build_model(case: Case) -> pyo.ConcreteModel:
     """The complete model of a case, with bus angles, for the plants' forecasts.
@@ -64,4 +72,11 @@ def build_without_network(case: Case, uncertain: Sequence[Series]) -> pyo.Concre
     add_ramp_limits(model, case, units, held)
     add_injections(model, case, loads)
     add_cost(model, case, units)
+    _drop_if_empty(model, _OPTIONAL)
     return model
+
+
+def _drop_if_empty(model: pyo.ConcreteModel, names: Sequence[str]) -> None:
+    for name in names:
+        if (component := model.component(name)) is not None and not len(component):
+            model.del_component(name)

@@ -42,9 +42,8 @@ def add_inputs(model: pyo.ConcreteModel, case: Case, uncertain: Sequence[Series]
 
 def series_variables(model: pyo.ConcreteModel) -> list[Any]:
     """The variables that each solve sets: series by series, each over all periods."""
-    if not hasattr(model, "uncertain"):
-        return list(model.wind_offer.values()) if hasattr(model, "wind_offer") else []
-    return [_variable(model, one)[one.id, t] for one in model.uncertain for t in model.periods]
+    uncertain = getattr(model, "uncertain", ())  # a model of the user's own has none
+    return [_variable(model, one)[one.id, t] for one in uncertain for t in model.periods]
 
 
 def _variable(model: pyo.ConcreteModel, series: Series) -> pyo.Var:
