@@ -49,6 +49,8 @@ def _turn(table: Table, times: dict[str, str], heading: str) -> None:
     kept = [c for c in table.labels if c not in times and not _sums_up_the_day(table, c)]
     turned = table.cells[kept].iloc[np.repeat(np.arange(len(table.cells)), len(times))].copy()
     names = [int(time) if time.isdecimal() else time for time in times.values()]
+    if re.fullmatch(r"(?i)0?0:00(:00)?|12:00(:00)? ?am", str(names[-1])):  # the day's end
+        names[-1] = "24:00"
     turned[heading] = np.tile(names, len(table.cells))
     turned[VALUE] = cells
     # A 25th hour is blank on other days. The first is kept, since it shows where numbers start.

@@ -72,6 +72,7 @@ _UNIT_PATTERNS = {
 _POWER_UNIT = re.compile(r"(?<![^\W_])(kw|mw|gw)(?![^\W_]|/)|[(\[](w)[)\]]", re.I)
 _KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 _DURATION = re.compile(r"\d+[ _-]?min(?:ute)?s?(?-i:(?![a-z]))", re.I)
+_VOLTAGE = re.compile(r"(?<=\d) ?kV")  # or its V would pass for the wind's northward part
 _IEC_SPEED = re.compile("wd_?spd", re.I)  # IEC 61400-25; elsewhere "wd" is the direction
 # In one letter case, Spd80mNStd glues the boom's side and the statistic to the height.
 _GLUED = "[nsewab]{0,2}(?:std|sd|max|min|avg)?"
@@ -164,6 +165,7 @@ def words_of(text: str) -> tuple[str, ...]:
 def read_label(heading: str) -> Label:
     """Understand a heading, with whatever stands under it in rows of units."""
     text = _IEC_SPEED.sub(" speed", unicodedata.normalize("NFKC", heading[:300]))
+    text = _VOLTAGE.sub("kv", text)
     unit, power_unit = speed_unit(text), _POWER_UNIT.search(text)
     if unit:
         text = _UNIT_PATTERNS[unit].sub(" ", text)

@@ -71,7 +71,7 @@ def text_table(
     """The table in a delimited text, below any title rows. It may be allowed a lone column."""
     lines = [line[1] for line in itertools.islice(re.finditer("(.*)\n?", text), _HEAD_LINES)]
     if lines[0].startswith("LOCATION,") and "".join(lines[7:8]).startswith("DATA PERIODS,"):
-        lines[:8] = [""] * 7 + [",".join(_EPW_HEADINGS.get(at, "") for at in range(35))]
+        lines[:8] = [""] * 7 + [",".join(_EPW_HEADINGS.get(at, "other") for at in range(35))]
     delimiter = ";" if lone_column and _is_one_column(lines) else _find_delimiter(lines, name)
     rows = _split(lines, delimiter)
     body = _describe_body(rows[-_BODY_ROWS:])

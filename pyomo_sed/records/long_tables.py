@@ -1,6 +1,7 @@
 """Long tables, in which a column names the site, zone or plant of each row."""
 
 import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -15,21 +16,26 @@ from pyomo_sed.records.rows import Rows
 from pyomo_sed.records.table import Table, distinct_texts
 
 FEWEST_ROWS_PER_KEY = 12
+_MOST_KEYS_TRIED = 8
+_MOST_NAMES_IN_A_KEY = 10_000
 
 
 @dataclass(frozen=True)
 class Sites:
     """The site of each row."""
 
-    column: str
+    columns: tuple[str, ...]
     codes: Integers  # each row's place in `names`
     names: list[str]
 
 
 def find_sites(
-    rows: Rows, values: Floats, free: list[str], answers: Answers, *, several_series: bool
+    rows: Rows, values: Floats, free: list[str], answers: Answers, *, several_series: bool, most_keys: int = 1
 ) -> Sites | None:
-    """Each row's site, if the table is long. `values` show whether rows of one time differ."""
+    """Each row's site, if the table is long. `values` show whether rows of one time differ.
+
+    Where no one column tells the rows apart, up to `most_keys` may do so, as zone and fuel do.
+    """
     table = rows.table
     named = [column for column in free if table.labels[column].kind is Kind.SITE]
     others = [c for c in free if c not in named and table.cells[c].dtype.kind not in "fb"]
@@ -54,6 +60,11 @@ def find_sites(
                 return sites
     if needless():
         return lone
+    keys = [c for c in table.labels if c in given + named or (c in others and _is_text(table, c))]
+    for sites in _combined(table, keys, most_keys):
+        plausible = len(sites.names) - 1 <= len(values) / FEWEST_ROWS_PER_KEY
+        if plausible and {*given} <= {*sites.columns} and not _times_clash(rows, values, sites.codes):
+            return sites
     raise table.error(
         "many times come more than once, with different values. If the rows are of several sites, "
         f"name their column with --read-as site-column=NAME (of {listed(list(table.labels))}); "
@@ -70,7 +81,25 @@ def _spellings(table: Table, column: str) -> Iterator[Sites]:
         if len(distinct) not in counts:
             counts.add(len(distinct))
             names = list(texts[~keys.duplicated()])
-            yield Sites(column, merged.astype(np.min_scalar_type(-len(names)))[codes], names)
+            yield Sites((column,), merged.astype(np.min_scalar_type(-len(names)))[codes], names)
+
+
+def _is_text(table: Table, column: str) -> bool:
+    return not table.head(5000).holds_numbers(column)
+
+
+def _combined(table: Table, keys: list[str], most: int) -> Iterator[Sites]:
+    """The sites that two or more columns name together, by the fewest columns first."""
+    singles = [next(_spellings(table, column)) for column in keys[:_MOST_KEYS_TRIED]]
+    singles = [one for one in singles if 2 < len(one.names) <= _MOST_NAMES_IN_A_KEY]
+    for count in range(2, most + 1):
+        for group in itertools.combinations(singles, count):
+            shape = [len(one.names) for one in group]
+            codes, seen = pd.factorize(np.ravel_multi_index([one.codes for one in group], shape))
+            places = zip(group, np.unravel_index(seen, shape), strict=True)
+            parts = [[one.names[code] for code in at] for one, at in places]
+            names = [" ".join(filter(None, words)) for words in zip(*parts, strict=True)]
+            yield Sites(tuple(one.columns[0] for one in group), codes, [*names, ""])
 
 
 def _filled_down(sites: Sites) -> Sites:
@@ -105,4 +134,4 @@ def rows_of_sites(table: Table, sites: Sites, values: Floats) -> Iterator[tuple[
         if name:
             yield name, positions
         elif (measured := np.isfinite(values[positions])).any():
-            raise table.error(f"the site in {sites.column} is missing", positions[measured][0])
+            raise table.error(f"the site in {listed(sites.columns)} is missing", positions[measured][0])

@@ -6,19 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_sed.records.arrays import Integers
-from pyomo_sed.records.columns import counts_rows, holds_measurements, is_bookkeeping
-from pyomo_sed.records.labels import NOT_POWER, STATISTICS, Kind, vocabulary, words_of
+from pyomo_sed.records.columns import counts_rows, is_bookkeeping
+from pyomo_sed.records.labels import vocabulary, words_of
 from pyomo_sed.records.long_tables import find_sites, rows_of_sites
 from pyomo_sed.records.names import find_name, folded, listed
 from pyomo_sed.records.power_answers import Ask, PowerAnswers
-from pyomo_sed.records.power_units import unit_in_heading, without_power_unit
+from pyomo_sed.records.power_units import without_power_unit
 from pyomo_sed.records.power_values import FOR_SPEEDS
+from pyomo_sed.records.quantities import is_statistic, may_be_power, says_speed
 from pyomo_sed.records.rows import Rows
 from pyomo_sed.records.table import Table
 
-_SPEEDS = (Kind.SPEED, Kind.EASTWARD, Kind.NORTHWARD)
-_MONEY = vocabulary("price prices rrp lmp lbmp cost eur usd gbp")
-_NOT_A_SERIES = NOT_POWER | _MONEY | vocabulary("ptid installed")
 # Words that say what is measured, but not of what.
 _QUANTITY = vocabulary(
     "value values data power active output generation production electricity energy actual "
@@ -92,36 +90,15 @@ def columns_asked(table: Table, free: list[str], wanted: str) -> list[str]:
 def _power_columns(table: Table, free: list[str], *, unit_given: bool) -> list[str]:
     """The columns of numbers that are no other known quantity, key or bookkeeping."""
     numeric = [c for c in free if table.holds_numbers(c) and not counts_rows(table, c)]
-    columns = [column for column in numeric if _may_be_power(table, column)]
+    columns = [column for column in numeric if may_be_power(table, column)]
     if not columns and unit_given:
         return numeric
-    plain = [
-        column
-        for column in columns
-        if not is_bookkeeping(table, column) and not STATISTICS & _telling_words(table, column)
-    ]
+    plain = [c for c in columns if not is_bookkeeping(table, c) and not is_statistic(table, c)]
     return plain or columns
 
 
-def _telling_words(table: Table, column: str) -> set[str]:
-    words = set(table.labels[column].words)
-    return words - {"max"} if "pu" in words else words  # PyPSA's p_max_pu
-
-
-def _may_be_power(table: Table, column: str) -> bool:
-    label = table.labels[column]
-    words = set(label.words)
-    if words & (_MONEY | {"reactive", "mvar", "kvar"}):
-        return False
-    if unit_in_heading(label) and not words & {"humidity", "rh", "installed"}:
-        return True
-    if label.kind in (Kind.SITE, Kind.UNIT):
-        return holds_measurements(table, column)
-    return not (label.unit or words & _NOT_A_SERIES or label.kind in (*_SPEEDS, Kind.TIME))
-
-
 def _nothing_found(table: Table, free: list[str]) -> Exception:
-    speeds = [c for c in free if table.labels[c].unit or table.labels[c].kind in _SPEEDS]
+    speeds = [column for column in free if says_speed(table, column)]
     if speeds:
         return table.error(f"it holds wind speeds ({listed(speeds, 5)}), not power. {FOR_SPEEDS}")
     return table.error(
@@ -138,16 +115,16 @@ def _split(
     probe = max(reversed(columns), key=lambda c: table.cells[c].head(5000).nunique())
     values = table.numbers(probe)[0]
     keys = [column for column in free if column != probe and column not in asked]
-    sites = find_sites(rows, values, keys, answers, several_series=len(columns) > 1)
+    sites = find_sites(rows, values, keys, answers, several_series=len(columns) > 1, most_keys=3)
     if sites is None or len(sites.names) <= 2:
         lone_site = sites.names[0] if sites else None
-        return _named(table, [c for c in columns if not sites or c != sites.column], lone_site)
+        return _named(table, [c for c in columns if not sites or c not in sites.columns], lone_site)
     parts = list(rows_of_sites(table, sites, values))
     # A number that never changes at a site is its id or its size.
     columns = [
         column
         for column in columns
-        if column in (probe, *asked) or (column != sites.column and _varies(table, column, parts))
+        if column in (probe, *asked) or (column not in sites.columns and _varies(table, column, parts))
     ]
     wide = _named(table, columns, None)
     return [

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_sed.records.arrays import Floats
-from pyomo_sed.records.calendar import SECONDS_PER_HOUR
+from pyomo_sed.records.arrays import Floats, Integers
+from pyomo_sed.records.calendar import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pyomo_sed.records.names import find_name, folded, listed
 from pyomo_sed.records.power_answers import PowerAnswers
 from pyomo_sed.records.power_columns import Offer, offers_of
@@ -54,6 +54,8 @@ def power_table(
             f"a number such as 1{table.doubtful_mark}234 may be over a thousand, or a little over "
             "1; say which mark is the decimal one, with --read-as decimal=. or decimal=,"
         )
+    if not answers.stamps:
+        _note_likely_ends(rows)
     asks = [
         ask
         for ask in answers.asks
@@ -71,17 +73,44 @@ def power_table(
     ]
     units = _units(table, chosen, values, offers, owner, answers)
     parts: list[Rows] = []
-    for at, (offer, raw, unit) in enumerate(zip(chosen, values, units, strict=True)):
+    last_positions = None
+    for offer, raw, unit in zip(chosen, values, units, strict=True):
         if not np.isfinite(raw).any():
             raise table.error(f"{offer.name} has no numbers in column {offer.column}")
-        if not at or offer.positions is not chosen[at - 1].positions:
-            whole = offer.positions is None
-            parts.append(replace(rows, series=[]) if whole else rows.take(offer.positions, []))
+        positions = offer.positions
+        if (due := _rows_due(rows, positions, raw)) is not None:
+            raw, positions = raw[due], due if positions is None else positions[due]
+        if not parts or positions is not last_positions:
+            parts.append(replace(rows, series=[]) if positions is None else rows.take(positions, []))
+        last_positions = positions
         name = offer.name if offer.named or len(chosen) > 1 else None
         parts[-1].series.append(Readings(name, _converted(parts[-1], raw, unit)))
     taken = [Taken(o, owner or o.series, u.becomes) for o, u in zip(chosen, units, strict=True)]
     offered = [offer.column if offer.positions is None else offer.name for offer in offers]
     return PowerTable(table, parts, taken, offered, picked)
+
+
+def _rows_due(rows: Rows, positions: Integers | None, values: Floats) -> Integers | None:
+    """The rows with values, if those come at a slower, even pace, as hours among quarter hours."""
+    known = np.isfinite(values)
+    if not 2 < np.count_nonzero(known) <= 0.55 * len(known):
+        return None
+    times = rows.local_s if positions is None else rows.local_s[positions]
+    steps, all_steps = (np.diff(np.unique(some)) for some in (times[known], times))
+    usual = np.median(steps) if len(steps) else 0
+    slower = 0 < usual <= SECONDS_PER_HOUR and usual >= 2 * np.median(all_steps)
+    return np.flatnonzero(known) if slower and np.mean(steps == usual) > 0.9 else None
+
+
+def _note_likely_ends(rows: Rows) -> None:
+    """Stamps from just after one midnight up to another are mostly those of the steps' ends."""
+    first, last = rows.local_s.min(), rows.local_s.max()
+    later = rows.local_s[rows.local_s > first]
+    if len(later) and not last % SECONDS_PER_DAY and first % SECONDS_PER_DAY == later.min() - first:
+        rows.table.notes.append(
+            "its times are taken as the starts of their steps, but they run from just after "
+            "midnight up to midnight, as ends do (--read-as stamps=end changes it)"
+        )
 
 
 def _the_one(table: Table, chosen: list[Offer], owner: str) -> Offer:

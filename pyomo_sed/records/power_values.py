@@ -18,6 +18,7 @@ from pyomo_sed.records.power_units import (
     remarked_units,
     unit_in_heading,
 )
+from pyomo_sed.records.quantities import says_speed
 from pyomo_sed.records.table import Table, distinct_texts
 
 FOR_SPEEDS = "Give wind speeds with --wind, or to the wind command"
@@ -91,7 +92,7 @@ def stated_unit(table: Table, column: str, positions: Integers | None) -> PowerU
     if unit := unit_in_heading(label):
         return unit
     texts = _unit_cells(table, column, positions)
-    speeds = label.unit or label.kind in (Kind.SPEED, Kind.EASTWARD, Kind.NORTHWARD)
+    speeds = says_speed(table, column)
     stated = set(filter(None, map(named_unit, texts))) or set(remarked_units(table))
     remarked_speed = not stated and re.search(r"(?i)\b(m/s|km/h|knots|mph)\b", table.preamble)
     if speeds or remarked_speed or any(speed_unit(text, whole=True) for text in texts):
