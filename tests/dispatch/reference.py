@@ -52,26 +52,40 @@ class _Program:
         raise AssertionError(answer.status)
 
 
-def reference_cost(case):
-    """The least cost for the forecast, or None if the case is infeasible."""
+def reference_cost(case, schedule=None):
+    """The least cost for the forecast, or None if the case is infeasible.
+
+    `schedule` has the states of the units that the solver would switch. Starts and stops are free.
+    """
     program, hours = _Program(), case.period_hours
+    online = {
+        unit.id: (schedule or {}).get(unit.id) or [_at(unit.online, t) for t in range(case.periods)]
+        for unit in case.generators
+    }
     for t in range(case.periods):
         given, load, sheddable = defaultdict(list), defaultdict(float), defaultdict(float)
         for each in case.loads:
             mw = each.mw * (case.profiles[each.profile][t] if each.profile else 1)
             load[each.bus] += mw
             sheddable[each.bus] += max(mw, 0)
-        _reserves(program, case, t, load)
+        _reserves(program, case, t, load, online)
         for bus, mw in sheddable.items() if case.shedding_cost is not None else ():
             program.between(0, [(("shed", bus, t), 1)], mw)
             program.linear["shed", bus, t] = hours * case.shedding_cost
             given[bus].append((("shed", bus, t), 1))
         for unit in case.generators:
-            _generator(program, case, unit, t)
+            _generator(program, case, unit, t, online[unit.id])
+            _ramps(program, case, unit, t, online[unit.id])
             given[unit.bus].append((("p", unit.id, t), 1))
-        for farm in case.wind_farms:
-            program.between(0, [(("wind", farm.id, t), 1)], farm.forecast_mw[t])
-            given[farm.bus].append((("wind", farm.id, t), 1))
+        for bus in case.buses if case.surplus_cost is not None else ():
+            program.between(0, [(("dump", bus.id, t), 1)], None)
+            program.linear["dump", bus.id, t] = hours * case.surplus_cost
+            given[bus.id].append((("dump", bus.id, t), -1))
+        for plant in case.plants:
+            least = getattr(plant, "min_mw", None) or 0
+            least = plant.forecast_mw if getattr(plant, "must_take", False) else least
+            program.between(_at(least, t), [(("free", plant.id, t), 1)], plant.forecast_mw[t])
+            given[plant.bus].append((("free", plant.id, t), 1))
         for store in case.storage:
             _storage(program, case, store, t)
             given[store.bus] += [(("out", store.id, t), 1), (("in", store.id, t), -1)]
@@ -93,13 +107,13 @@ def reference_cost(case):
     return program.minimum()
 
 
-def _online(unit, t):
-    return unit.online if isinstance(unit.online, bool) else unit.online[t]
+def _at(value, t):
+    return value[t] if isinstance(value, tuple) else value
 
 
-def _generator(program, case, unit, t):
-    key, hours, on = ("p", unit.id, t), case.period_hours, _online(unit, t)
-    program.between(unit.p_min_mw * on, [(key, 1)], unit.p_max_mw * on)
+def _generator(program, case, unit, t, online):
+    key, hours, on = ("p", unit.id, t), case.period_hours, online[t]
+    program.between(_at(unit.p_min_mw, t) * on, [(key, 1)], _at(unit.p_max_mw, t) * on)
     program.linear[key] = hours * case.emission_price * unit.emission_t_per_mwh
     if on and unit.cost.points:
         program.linear["epigraph", key] = hours
@@ -107,46 +121,90 @@ def _generator(program, case, unit, t):
             slope = (y1 - y0) / (x1 - x0)
             program.between(y0 - slope * x0, [(("epigraph", key), 1), (key, -slope)], None)
     elif on:
-        program.linear[key] += hours * unit.cost.linear
+        program.linear[key] += hours * _at(unit.cost.linear, t)
         program.quadratic[key] = hours * unit.cost.quadratic
         program.constant += hours * unit.cost.constant
-    if unit.ramp_up_mw_per_h is None:
-        return
-    up, down = hours * unit.ramp_up_mw_per_h, hours * unit.ramp_down_mw_per_h
+
+
+def _ramps(program, case, unit, t, online):
+    initial_h, before_mw = unit.commitment and unit.commitment.initial_h, unit.p_initial_mw
     if t > 0:
-        if on != _online(unit, t - 1):
-            up, down = max(up, unit.p_min_mw), max(down, unit.p_min_mw)
-        program.between(-down, [(key, 1), (("p", unit.id, t - 1), -1)], up)
-    elif unit.p_initial_mw is not None:
-        program.between(unit.p_initial_mw - down, [(key, 1)], unit.p_initial_mw + up)
+        was_on, before_mw = online[t - 1], 0
+    elif initial_h:
+        was_on, before_mw = initial_h > 0, before_mw if initial_h > 0 else 0
+    else:
+        was_on = before_mw != 0 or _at(unit.p_min_mw, 0) <= 0
+    if before_mw is None:
+        return
+
+    def output(t, sign, way=None):
+        within = [r for r in case.reserves if r.within_ramps and r.direction == way]
+        held = [((r.id, unit.id, t), 1) for r in within if unit.id in _offers(case, r)]
+        return [(("p", unit.id, t), sign), *held] if t >= 0 else []
+
+    def at_most(terms, limit):
+        if limit < math.inf:
+            program.between(None, terms, limit)
+
+    up, down = (
+        case.period_hours * (math.inf if ramp is None else ramp)
+        for ramp in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h)
+    )
+    if was_on and online[t]:
+        at_most(output(t, 1, "up") + output(t - 1, -1), up + before_mw)
+        at_most(output(t, -1, "down") + output(t - 1, 1), down - before_mw)
+    elif online[t]:
+        at_most(output(t, 1, "up"), unit.startup_mw or max(up, _at(unit.p_min_mw, t)))
+    elif was_on:
+        limit = unit.shutdown_mw or max(down, _at(unit.p_min_mw, max(t - 1, 0)))
+        at_most(output(t - 1, 1, "up") + output(t, 1), limit - before_mw)
 
 
 def _storage(program, case, store, t):
-    gains = []
-    for before in range(t + 1):
-        gains.append((("in", store.id, before), case.period_hours * store.charge_efficiency))
-        gains.append((("out", store.id, before), -case.period_hours / store.discharge_efficiency))
-    room = (-store.initial_mwh, store.energy_mwh - store.initial_mwh)
-    low, high = (0, 0) if t == case.periods - 1 else room
-    program.between(low, gains, high)
-    for way in ("in", "out"):
-        program.between(0, [((way, store.id, t), 1)], store.power_mw)
+    hours, level = case.period_hours, ("level", store.id, t)
+    first = [(("level", store.id, -1), 1)]
+    if t == 0 and store.final_mwh == "cyclic":
+        program.between(0, [*first, (("level", store.id, case.periods - 1), -1)], 0)
+    elif t == 0:
+        program.between(store.initial_mwh, first, store.initial_mwh)
+    spilled = [
+        (("level", store.id, t - 1), (1 - store.self_discharge_per_h) ** hours),
+        (("in", store.id, t), hours * store.charge_efficiency),
+        (("out", store.id, t), -hours / store.discharge_efficiency),
+        (level, -1),
+    ]
+    program.between(-hours * _at(store.inflow_mw, t), spilled, 0)
+    final = store.initial_mwh if store.final_mwh is None else store.final_mwh
+    is_bound = t == case.periods - 1 and not isinstance(final, str)
+    program.between(final if is_bound else 0, [(level, 1)], final if is_bound else store.energy_mwh)
+    program.between(0, [(("in", store.id, t), 1)], store.charge_power_mw or store.power_mw)
+    program.between(0, [(("out", store.id, t), 1)], store.power_mw)
+    program.linear["out", store.id, t] = hours * store.discharge_cost
 
 
-def _reserves(program, case, t, load):
+def _offers(case, reserve):
+    """Each provider's price and limit."""
+    if reserve.offers is not None:
+        return {o.generator or o.storage: (o.price, o.max_mw) for o in reserve.offers}
+    return {g.id: (0, None) for g in case.generators if g.bus in (reserve.buses or [g.bus])}
+
+
+def _reserves(program, case, t, load, online):
     held = defaultdict(list)
     for reserve in case.reserves:
         zone = reserve.buses or [bus.id for bus in case.buses]
-        prices = {g.id: 0 for g in case.generators if g.bus in zone}
-        if reserve.offers is not None:
-            prices = {offer.generator: offer.price for offer in reserve.offers}
-        for name, price in {**prices, "short": reserve.shortfall_cost}.items():
-            program.between(0, [((reserve.id, name, t), 1)], None)
+        offers = _offers(case, reserve) | {"short": (reserve.shortfall_cost, None)}
+        for name, (price, most) in offers.items():
+            program.between(0, [((reserve.id, name, t), 1)], most)
             program.linear[reserve.id, name, t] = case.period_hours * price
             held[name, reserve.direction].append(reserve)
-        need = reserve.requirement_mw + reserve.load_share * max(sum(load[b] for b in zone), 0)
+        need = _at(reserve.requirement_mw, t)
+        need += reserve.load_share * max(sum(load[b] for b in zone), 0)
         need += reserve.wind_share * sum(f.forecast_mw[t] for f in case.wind_farms if f.bus in zone)
-        program.between(need, [((reserve.id, name, t), 1) for name in [*prices, "short"]], None)
+        helpers = [r for r in case.reserves if reserve.id in r.counts_toward]
+        met = [(r.id, name) for r in helpers for name in _offers(case, r)]
+        met += [(reserve.id, name) for name in offers]
+        program.between(need, [((*key, t), 1) for key in met], None)
     for g in case.generators:
         ways = (
             ("up", 1, g.p_max_mw, g.ramp_up_mw_per_h),
@@ -154,12 +212,22 @@ def _reserves(program, case, t, load):
         )
         for way, sign, end, ramp in ways:
             terms = [((reserve.id, g.id, t), 1) for reserve in held[g.id, way]]
-            program.between(None, [*terms, (("p", g.id, t), sign)], sign * end * _online(g, t))
-            for minutes in {r.response_minutes for r in held[g.id, way]} if ramp else ():
-                due = [
-                    ((r.id, g.id, t), 1) for r in held[g.id, way] if r.response_minutes <= minutes
-                ]
+            room = sign * _at(end, t) * online[g.id][t]
+            program.between(None, [*terms, (("p", g.id, t), sign)], room)
+            timed = [r for r in held[g.id, way] if r.response_minutes and ramp]
+            for minutes in {r.response_minutes for r in timed}:
+                due = [((r.id, g.id, t), 1) for r in timed if r.response_minutes <= minutes]
                 program.between(None, due, ramp * minutes / 60)
+    for s in case.storage:
+        for way, sign, power, loss, room in (
+            ("up", 1, s.power_mw, 1 / s.discharge_efficiency, 0),
+            ("down", -1, s.charge_power_mw or s.power_mw, s.charge_efficiency, s.energy_mwh),
+        ):
+            if terms := [((reserve.id, s.id, t), 1) for reserve in held[s.id, way]]:
+                flows = [(("out", s.id, t), sign), (("in", s.id, t), -sign)]
+                program.between(None, terms + flows, power)
+                energy = [(key, case.period_hours * loss) for key, _ in terms]
+                program.between(None, [*energy, (("level", s.id, t), -sign)], room)
 
 
 def _outages(case):
