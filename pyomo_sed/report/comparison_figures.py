@@ -24,7 +24,7 @@ def saving_distribution(comparison: "Comparison", ax: Axes | None = None) -> Axe
     # With an edge at zero, no bin mixes gains and losses.
     step = edges[1] - edges[0]
     edges = step * np.arange(edges[0] // step, edges[-1] // step + 2)
-    shares = [np.histogram(row, edges)[0] / comparison.samples for row in savings]
+    shares = [np.histogram(row, edges, weights=comparison.weights)[0] for row in savings]
     names = [option.name for option in comparison.options[1:]]
     curves = {
         n: (np.r_[edges[0], edges], np.r_[0, s, 0]) for n, s in zip(names, shares, strict=True)

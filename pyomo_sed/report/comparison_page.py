@@ -30,4 +30,5 @@ def _row(option: Option) -> dict[str, Cell]:
         **{f"cost_{name}": value for name, value in dataclasses.asdict(option.cost).items()},
         **{f"saving_{name}": getattr(saving, name, None) for name in _SAVING_FIGURES},
         "saving_mean_error": saving.errors.mean.total if saving else None,
+        **{name: getattr(option.shedding, name, None) for name in ("lolp", "lolh", "eens_mwh")},
     }

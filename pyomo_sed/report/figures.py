@@ -19,26 +19,37 @@ from pyomo_sed.report.dispatch_figures import (
     stored_energy,
 )
 from pyomo_sed.report.dispatch_supply_figures import commitment_chart, dispatch_stack
-from pyomo_sed.report.study_figures import (
+from pyomo_sed.report.driver_figures import (
     congested_lines,
-    cost_distribution,
     cost_drivers,
+    drivers_by_area,
+    drivers_by_kind,
+    expected_prices,
+    marginal_values,
+)
+from pyomo_sed.report.study_figures import (
+    cost_by_date,
+    cost_distribution,
     emulator_errors,
     emulator_fit,
     error_budget,
-    expected_prices,
+    net_load,
     recorded_costs,
-    wind_value,
 )
 from pyomo_sed.report.wind_figures import kle_spectra, power_curves, recorded_wind
+
+wind_value = marginal_values  # its name from when only wind was uncertain
 
 __all__ = [
     "chance_cheapest",
     "commitment_chart",
     "congested_lines",
+    "cost_by_date",
     "cost_distribution",
     "cost_drivers",
     "dispatch_stack",
+    "drivers_by_area",
+    "drivers_by_kind",
     "emissions",
     "emulator_errors",
     "emulator_fit",
@@ -47,6 +58,8 @@ __all__ = [
     "expected_savings",
     "kle_spectra",
     "line_loading",
+    "marginal_values",
+    "net_load",
     "power_curves",
     "price_split",
     "prices",

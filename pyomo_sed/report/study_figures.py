@@ -1,24 +1,31 @@
-"""Figures of a study: its cost, how sure that is, and what drives it."""
+"""Figures of a study: its cost, how sure that is, and its scenarios."""
 
+import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from pyomo_sed.grid.network import Floats
+from pyomo_sed.grid.series import own_values_mw
 from pyomo_sed.report import drawing as draw
-from pyomo_sed.report.dispatch_figures import NO_PRICES
 from pyomo_sed.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, SKY
 from pyomo_sed.report.labels import show_as_typed
-from pyomo_sed.report.wording import about, dollars, number, percent, span
+from pyomo_sed.report.wording import about, dollars, number, span
+from pyomo_sed.study.layout import Layout
+from pyomo_sed.study.sampling import evenly
+from pyomo_sed.study.statistics import CVAR_TAIL
 
 if TYPE_CHECKING:
     from pyomo_sed.study.result import Study
 
-CONSTANT_COST = "The wind does not change the cost"
-NO_EMULATOR = "Monte Carlo solves every sample"
-SOURCES = {"history": "Wind record", "sampling": "Sampling", "emulator": "Emulator"}
-STATISTICS = {"mean": "Mean", "std": "Std. dev.", "q975": "97.5% point", "cvar95": "CVaR 95%"}
+CONSTANT_COST = "The cost is the same in every scenario"
+NO_EMULATOR = "Every scenario was solved"
+SOURCES = {"history": "Records", "sampling": "Sampling", "emulator": "Emulator"}
+STATISTICS = {"mean": "Mean", "std": "Std. dev.", "q975": "97.5% quantile", "cvar95": "CVaR 95%"}
+_FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_MOST_DRAWN = 20_000
 
 
 def cost_distribution(study: "Study", ax: Axes | None = None) -> Axes:
@@ -27,8 +34,10 @@ def cost_distribution(study: "Study", ax: Axes | None = None) -> Axes:
     if not cost.varies:
         return draw.nothing_to_draw(ax, f"Every {day} costs {dollars(cost.mean)}")
     edges = draw.bin_edges(study.costs, reach=cost.cvar95)
-    dearest = np.sort(study.costs)[-max(round(study.samples / 20), 1) :]
-    every, tail = (np.histogram(c, edges)[0] / study.samples for c in (study.costs, dearest))
+    order = np.argsort(-study.costs)
+    costs, weights = study.costs[order], study.weights[order]
+    in_tail = np.diff(np.minimum(np.cumsum(weights), CVAR_TAIL), prepend=0)
+    every, tail = (np.histogram(costs, edges, weights=w)[0] for w in (weights, in_tail))
     interval = ax.axvspan(cost.q025, cost.q975, color=PALE, linewidth=0, zorder=0)
     centres, width = (edges[:-1] + edges[1:]) / 2, 0.9 * (edges[1] - edges[0])
     ax.bar(centres, every - tail, width, color=BLUE)
@@ -39,7 +48,7 @@ def cost_distribution(study: "Study", ax: Axes | None = None) -> Axes:
     draw.note_beyond(ax, study.costs, edges)
     draw.money_axis(ax.xaxis, f"Cost of the {day}")
     draw.share_axis(ax.yaxis, f"Share of {day}s")
-    names = ["Expected", f"95% of {day}s", "Dearest 5%", "Their mean (CVaR)"]
+    names = ["Expected", f"95% of {day}s", "Costliest 5%", "Their mean (CVaR)"]
     if draw.room(ax) > draw.WIDE_LETTERS:
         doubt = min(study.errors.mean.total, cost.std)
         names[0] += f": {about(cost.mean, doubt)}"
@@ -54,7 +63,10 @@ def error_budget(study: "Study", ax: Axes | None = None) -> Axes:
     ax = draw.prepared(ax)
     if not study.cost.varies:
         return draw.nothing_to_draw(ax, CONSTANT_COST)
-    sources = [name for name in SOURCES if name != "emulator" or study.method != "monte-carlo"]
+    present = study.errors.history_days > 1, not study.uncertainty.is_fixed, not study.is_solved.all()
+    sources = list(itertools.compress(SOURCES, present))
+    if not sources:
+        return draw.nothing_to_draw(ax, NO_EMULATOR)
     at, key = draw.rows(ax, list(STATISTICS.values())), draw.Key()
     for k, (source, colour) in enumerate(zip(sources, (BLUE, ORANGE, GREEN), strict=False)):
         sizes = [getattr(getattr(study.errors, name), source) for name in STATISTICS]
@@ -78,7 +90,7 @@ def emulator_errors(study: "Study", ax: Axes | None = None) -> Axes:
 
 
 def _against_solver(study: "Study", ax: Axes, *, as_error: bool) -> Axes:
-    if study.method == "monte-carlo":
+    if study.is_solved.all():
         return draw.nothing_to_draw(ax, NO_EMULATOR)
     if not study.cost.varies:
         return draw.nothing_to_draw(ax, CONSTANT_COST)
@@ -100,69 +112,13 @@ def _against_solver(study: "Study", ax: Axes, *, as_error: bool) -> Axes:
     return ax
 
 
-def cost_drivers(study: "Study", ax: Axes | None = None) -> Axes:
-    """Each farm's share of the cost's variance."""
-    ax, shares = draw.prepared(ax), study.drivers.variance_share
-    if not study.cost.varies:
-        return draw.nothing_to_draw(ax, CONSTANT_COST)
-    names = farms_by_share(study)
-    values = [shares[name] for name in names]
-    if len(names) > draw.MOST_BARS:
-        kept = draw.MOST_BARS - 1
-        names[kept:], values[kept:] = [f"{len(names) - kept:,} others"], [sum(values[kept:])]
-    draw.labelled_bars(ax, names, values, list(map(percent, values)))
-    ax.set_xticks([])
-    ax.set_xlabel("Share of the variance")
-    return ax
-
-
-def wind_value(study: "Study", ax: Axes | None = None) -> Axes:
-    """What one more MWh on offer is expected to save, by farm and period."""
-    ax, values = draw.prepared(ax), study.drivers.wind_value_per_mwh
-    if values is None:
-        return draw.nothing_to_draw(ax, NO_PRICES)
-    edges = draw.time_axis(ax, study.case)
-    curves = {farm: (edges, draw.held(values[farm])) for farm in farms_to_draw(study)}
-    draw.legend(ax, draw.lines(ax, curves, drawstyle="steps-post"))
-    ax.set_ylim(min(1.1 * ax.dataLim.y0, 0), max(1.1 * ax.dataLim.y1, 1))
-    draw.quantity_axis(ax.yaxis, "Saving, $/MWh")
-    return ax
-
-
-def expected_prices(study: "Study", ax: Axes | None = None) -> Axes:
-    """The price that load is expected to pay in each period."""
-    ax, prices = draw.prepared(ax), study.drivers.period_price_per_mwh
-    if prices is None:
-        return draw.nothing_to_draw(ax, NO_PRICES)
-    edges, steps = draw.time_axis(ax, study.case), draw.held(prices)
-    ax.fill_between(edges, steps, step="post", color=PALE, linewidth=0, zorder=0)
-    ax.step(edges, steps, where="post", color=BLUE)
-    ax.set_ylim(min(1.1 * steps.min(), 0), max(1.1 * steps.max(), 1))
-    draw.quantity_axis(ax.yaxis, "Price, $/MWh")
-    return ax
-
-
-def congested_lines(study: "Study", ax: Axes | None = None) -> Axes:
-    """The branches that are most often at their limit."""
-    ax, lines = draw.prepared(ax), list(study.drivers.lines_at_limit.items())[: draw.MOST_BARS]
-    if not lines:
-        return draw.nothing_to_draw(ax, "No branch reached its limit")
-    at = draw.rows(ax, [name for name, _ in lines])
-    days = ax.barh(at, [line.share_of_days for _, line in lines], 0.7, color=SKY)
-    periods = ax.barh(at, [line.share_of_periods for _, line in lines], 0.36, color=BLUE)
-    ax.set_xlim(0, 1)
-    ax.set_ylabel("Branch")
-    draw.share_axis(ax.xaxis, "Share at the limit")
-    key = draw.Key([(days[0], f"Of {span(study.case)}s"), (periods[0], "Of periods")])
-    draw.legend(ax, key, over_names=True)
-    return ax
-
-
 def recorded_costs(study: "Study", ax: Axes | None = None) -> Axes:
     """The cumulative distribution of cost, on generated days and on recorded ones."""
     ax = draw.prepared(ax)
     if not study.cost.varies:
         return draw.nothing_to_draw(ax, CONSTANT_COST)
+    if study.replay is None:
+        return draw.nothing_to_draw(ax, "The scenarios are not generated to be like recorded days")
     (generated,) = ax.step(*_cumulative(study.costs), where="post", color=BLUE, linewidth=2.2)
     (recorded,) = ax.step(*_cumulative(study.recorded_costs), where="post", color=ORANGE)
     edges = draw.bin_edges(study.costs, reach=study.recorded_costs.max())
@@ -180,12 +136,48 @@ def _cumulative(costs: Floats) -> tuple[Floats, Floats]:
     return np.sort(costs)[ranks], shares
 
 
-def farms_by_share(study: "Study") -> list[str]:
-    shares = study.drivers.variance_share
-    return sorted(shares, key=shares.__getitem__, reverse=True)
+def cost_by_date(study: "Study", ax: Axes | None = None) -> Axes:
+    """The cost of each recorded day, where those are the scenarios."""
+    ax, dates = draw.prepared(ax), study.source.dates
+    if dates is None or not study.uncertainty.is_fixed:
+        return draw.nothing_to_draw(ax, "The scenarios are not recorded days")
+    key = draw.Key()
+    for chosen, name, colour in ((~study.is_solved, "Emulated", BLUE), (study.is_solved, "Solved", ORANGE)):
+        if chosen.any():
+            (dots,) = ax.plot(dates[chosen], study.costs[chosen], "o", color=colour, ms=3.5, mew=0)
+            dots.set_rasterized(chosen.sum() > draw.MOST_VECTOR_POINTS)
+            key.append((dots, name))
+    ticks = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    ax.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
+    draw.money_axis(ax.yaxis, "Cost")
+    draw.legend(ax, key)
+    return ax
 
 
-def farms_to_draw(study: "Study") -> list[str]:
-    """In the case's order if each can have a colour, or else the weightiest first."""
-    farms = list(study.drivers.variance_share)
-    return farms if len(farms) <= len(draw.SERIES) else farms_by_share(study)
+def net_load(study: "Study", ax: Axes | None = None) -> Axes:
+    """The scenarios' load less their renewables by period, and the forecast if they follow one."""
+    ax, layout = draw.prepared(ax), Layout.of(study.case, study.series)
+    outages = np.array([one.size_mw * (one.role == "availability") for one in study.series])
+    base_mw = layout.certain_net_load_mw + outages.sum()
+    some = evenly(study.samples, _MOST_DRAWN)
+    mw = base_mw - layout.net_supply_mw(study.values_mw[some])
+    levels = np.transpose([_quantiles(by_period, study.weights[some]) for by_period in mw.T])
+    edges, (lowest, low, median, high, highest) = draw.time_axis(ax, study.case), map(draw.held, levels)
+    wide = ax.fill_between(edges, lowest, highest, step="post", color=SKY, alpha=0.3, linewidth=0)
+    half = ax.fill_between(edges, low, high, step="post", color=SKY, alpha=0.7, linewidth=0)
+    key = draw.Key([(wide, "90%"), (half, "50%")])
+    key.append((ax.step(edges, median, where="post", color=BLUE)[0], "Median"))
+    if study.uncertainty.calibration:
+        own_mw = base_mw - layout.net_supply_mw(own_values_mw(study.series, study.case.periods))
+        (line,) = ax.step(edges, draw.held(own_mw), "--", where="post", color=INK, linewidth=1.2)
+        key.append((line, "Forecast"))
+    draw.at_least(ax, 1)
+    draw.quantity_axis(ax.yaxis, "Net load, MW")
+    draw.legend(ax, key)
+    return ax
+
+
+def _quantiles(values: Floats, weights: Floats) -> Floats:
+    order = np.argsort(values)
+    reached = np.cumsum(weights[order])
+    return np.asarray(values[order][np.searchsorted(reached, reached[-1] * _FAN_LEVELS)])

@@ -1,5 +1,6 @@
 """Figures of a study's wind model."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,20 +8,25 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pyomo_sed.report import drawing as draw
-from pyomo_sed.report.study_figures import farms_to_draw
+from pyomo_sed.report.driver_figures import groups_to_draw
 
 if TYPE_CHECKING:
     from pyomo_sed.study.result import Study
+    from pyomo_sed.wind.model import WindModel
 
 _FEWEST_MODES_SHOWN = 8
+_NO_SPEEDS = "The study has no model of wind speeds"
 
 
 def recorded_wind(study: "Study", ax: Axes | None = None) -> Axes:
     """Each farm's quantiles of wind speed, generated against recorded."""
-    ax, wind = draw.prepared(ax), study.wind_check.wind
+    ax = draw.prepared(ax)
+    if study.wind_check is None:
+        return draw.nothing_to_draw(ax, _NO_SPEEDS)
+    wind = study.wind_check.wind
     pairs = zip(wind.farms, wind.recorded.farms, wind.generated.farms, strict=True)
     curves = {farm: (old.speed_quantiles_m_s, new.speed_quantiles_m_s) for farm, old, new in pairs}
-    key = draw.lines(ax, {farm: curves[farm] for farm in farms_to_draw(study)}, marker=".")
+    key = draw.lines(ax, {farm: curves[farm] for farm in _farms(study, wind.farms)}, marker=".")
     ax.axline((0, 0), slope=1, color=draw.GREY, linewidth=4, alpha=0.4, zorder=1)
     draw.quantity_axis(ax.xaxis, "Recorded speed, m/s")
     draw.quantity_axis(ax.yaxis, "Generated speed, m/s")
@@ -30,8 +36,10 @@ def recorded_wind(study: "Study", ax: Axes | None = None) -> Axes:
 
 def kle_spectra(study: "Study", ax: Axes | None = None) -> Axes:
     """Each mode's share of a site's variance. Dots mark the modes that are kept."""
-    ax = draw.prepared(ax)
-    kles = {site: kle for site in _sites(study) if (kle := study.wind.kles_[site]).n_modes_}
+    ax, wind = draw.prepared(ax), study.wind
+    if wind is None:
+        return draw.nothing_to_draw(ax, _NO_SPEEDS)
+    kles = {site: kle for site in _sites(study, wind) if (kle := wind.kles_[site]).n_modes_}
     if not kles:
         return draw.nothing_to_draw(ax, "The recorded wind never changes")
     shown = max(_FEWEST_MODES_SHOWN, *(kle.n_modes_ + 2 for kle in kles.values()))
@@ -52,9 +60,12 @@ def kle_spectra(study: "Study", ax: Axes | None = None) -> Axes:
 
 def power_curves(study: "Study", ax: Axes | None = None) -> Axes:
     """Power against wind speed at each site, or once if all sites share a curve."""
-    ax, curves = draw.prepared(ax), study.wind.power_curves_
+    ax, wind = draw.prepared(ax), study.wind
+    if wind is None:
+        return draw.nothing_to_draw(ax, _NO_SPEEDS)
+    curves = wind.power_curves_
     speed = np.linspace(0, 1.1 * max(curve.speed_m_s_[-1] for curve in curves.values()), 400)
-    power = {site: curves[site].predict(speed) for site in _sites(study)}
+    power = {site: curves[site].predict(speed) for site in _sites(study, wind)}
     if len(power) > 1 and not np.ptp(list(power.values()), axis=0).any():
         power = {f"All {len(power):,} sites": next(iter(power.values()))}
     draw.legend(ax, draw.lines(ax, {site: (speed, share) for site, share in power.items()}))
@@ -65,6 +76,14 @@ def power_curves(study: "Study", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _sites(study: "Study") -> list[str]:
-    site_of = dict(zip(study.wind_check.wind.farms, study.wind.sites_, strict=True))
-    return list(dict.fromkeys(site_of[farm] for farm in farms_to_draw(study)))
+def _farms(study: "Study", farms: Sequence[str]) -> list[str]:
+    """In the order of the other figures, so that each has the same colour in all."""
+    groups = study.drivers.groups
+    ordered = (name for group in groups_to_draw(study) for name in groups[group].series)
+    return list(dict.fromkeys([*(name for name in ordered if name in farms), *farms]))
+
+
+def _sites(study: "Study", wind: "WindModel") -> list[str]:
+    farms = study.wind_check.wind.farms if study.wind_check else wind.sites_
+    site_of = dict(zip(farms, wind.sites_, strict=True))
+    return list(dict.fromkeys(site_of[farm] for farm in _farms(study, farms)))

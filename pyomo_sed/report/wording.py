@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.wind.arrays import Dates
+from pyomo_sed.records.arrays import Dates
 
 # Each is also a filter in the templates.
 __all__ = [
