@@ -4,14 +4,13 @@ from pyomo_sed.study.budget import ErrorBudget, Validation
 from pyomo_sed.study.estimate import Estimate
 from pyomo_sed.study.replay import Replay
 from pyomo_sed.study.settings import Settings
-from pyomo_sed.study.shedding import Shedding
+from pyomo_sed.study.shedding import Shedding, shedding_cautions
 from pyomo_sed.study.statistics import CostStatistics
 
 # As shares of the cost's standard deviation.
 _TRUSTED_RMSE = 0.1
 _TRUSTED_TAIL_ERROR = 0.25
 _TRUSTED_OVERSHOOT = 0.5
-_FEW_SOLVES_THAT_SHED = 5
 FEW_TESTS = 10
 
 
@@ -26,7 +25,7 @@ def emulator_cautions(
         return []
     cost, overshoot, cautions = estimate.statistics, estimate.overshoot, []
     rmse = max(errors.relative_rmse, validation.relative_rmse if validation else 0)
-    remedy = more_solves(errors.tested)
+    remedy = more_solves(errors.tested + settings.adequacy_solves)
     if settings.method == "gp":
         remedy += " or, without integer variables, price-gp"
     if rmse > _TRUSTED_RMSE:
@@ -49,12 +48,7 @@ def emulator_cautions(
         cautions.append(
             f"{errors.tested} solves are too few to show the emulator's error. {remedy}"
         )
-    in_doubt = shedding.chance_low < shedding.chance_high
-    if in_doubt and 0 < shedding.solves_that_shed < _FEW_SOLVES_THAT_SHED:
-        cautions.append(
-            f"only {shedding.solves_that_shed} of the solved scenarios shed load, so the EENS "
-            f"and the cost of the costliest scenarios are rough. {remedy}"
-        )
+    cautions += shedding_cautions(shedding, remedy)
     return cautions + tolerance_cautions(settings, errors.relative_rmse, errors.tested)
 
 

@@ -102,6 +102,7 @@ class Options(Execution, SourceInputs):
     Args:
         method: "price-gp", the paper's "gp", or "monte-carlo", which solves every scenario.
         train: The solves that the emulator gets: by default 40 for price-gp and 100 for gp.
+            With forced outages it is 150, of which 60% measure rare shedding instead.
         samples: The number of scenarios to generate.
         seed: One seed gives the same scenarios for every method.
         validate: Further solves, of unseen scenarios, that measure the emulator's real error.

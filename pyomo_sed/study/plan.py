@@ -128,7 +128,7 @@ class Plan:
             subjects.append(
                 Subject(name, case, own, commitment, source, samples, solver, model_hash)
             )
-        return Trainer(subjects, self.settings, how)
+        return Trainer(subjects, self.settings.of_emulator(), how)
 
     def whole_units(
         self, subject: Subject, case: int, solves: Solves, costs: Floats

@@ -2,7 +2,7 @@
 
 import hashlib
 import platform
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib import metadata
 
 from pyomo_sed.dispatch.fast.prepare import Customize
@@ -60,7 +60,7 @@ class Inputs:
 
     def _deciding(self) -> dict[str, object]:
         source = self.source_hash or self.wind_model_hash, self.unseen_wind_hash
-        return {"scenarios": source, **asdict(self.settings)}
+        return {"scenarios": source, **asdict(replace(self.settings, adequacy_solves=0))}
 
 
 def versions() -> dict[str, str]:

@@ -10,7 +10,7 @@ from pyomo_sed.study.options import Options, with_options
 from pyomo_sed.study.plan import Command, Plan, library_call
 from pyomo_sed.study.replay import replay
 from pyomo_sed.study.result import Checks, Study, Uncertainty
-from pyomo_sed.study.shedding import estimate_shedding
+from pyomo_sed.study.shedding import assess_shedding
 from pyomo_sed.study.store import reopen_study, save_study
 from pyomo_sed.study.wind_check import check_wind
 
@@ -40,13 +40,13 @@ def _study(plan: Plan) -> Study:
         validated = Checks(unseen.sample, response.solved(unseen), response.predict(unseen.days))
         tested = validation(validated.solved, validated.predicted, cost)
     whole_units, cautions = plan.whole_units(subject, 0, solves, estimate.values)
+    (shedding,) = assess_shedding([subject], settings, solves, [response], [estimate.values])
     plan.options.report("summing up")
     recorded = trainer.recorded(response, estimate)
     if recorded is not None and source.dates is not None and source.fixed is None:
         replayed = replay(source.dates, recorded, cost)
     check = check_wind(source, plan.options.unseen_wind, response.emulator.predict, cost, samples)
     errors = budget_of(estimate, subject.batches, recorded, source.horizon_days)
-    shedding = estimate_shedding(subject, response, solves, estimate.values)
     uncertainty = Uncertainty.of(source)
     cautions += emulator_cautions(settings, estimate, errors, shedding, tested)
     cautions += replay_cautions(cost, errors, replayed, of_speeds=check is not None)

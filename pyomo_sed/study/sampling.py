@@ -17,6 +17,7 @@ class Stream(IntEnum):
     SAMPLES = 0
     TRAINING = 1
     VALIDATION = 2
+    ADEQUACY = 3
 
 
 def hypercubes(samples: int) -> list[slice]:

@@ -1,7 +1,7 @@
 """What a study is asked to do, checked before any work starts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -9,16 +9,26 @@ from pyomo_sed.errors import InputError, warn
 from pyomo_sed.study.options import Options
 
 DEFAULT_TRAIN = {"price-gp": 40, "gp": 100, "monte-carlo": 0}
+DEFAULT_TRAIN_WITH_OUTAGES = 150
 FEWEST_SOLVES = 3
 MOST_TRAINING_SOLVES = 5000
 MOST_SAMPLES = 5_000_000
 COMMITMENTS = ("held", "per-scenario")
 _DEFAULT_GROWTH = 10
+# With forced outages this share of the solves measures rare shedding, if it makes a useful sample
+# and leaves the emulator what it needs.
+_ADEQUACY_SHARE = 0.6
+_FEWEST_FOR_ADEQUACY = 10
+_FEWEST_FOR_EMULATOR = {"price-gp": FEWEST_SOLVES, "gp": 25, "monte-carlo": 0}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options of `run_study` that decide the result, with every default filled in."""
+    """The options of `run_study` that decide the result, with every default filled in.
+
+    Attributes:
+        adequacy_solves: The part of `train` that goes to an importance sample of forced outages.
+    """
 
     method: str
     train: int
@@ -30,6 +40,7 @@ class Settings:
     gp_mean: str
     gp_kernel: str
     commitment: str | None = None
+    adequacy_solves: int = 0
 
     @classmethod
     def of(cls, options: Options) -> Self:
@@ -52,7 +63,8 @@ class Settings:
                 warn("monte-carlo solves every sample, so train, validate and tolerance are unused")
             train, validate, tolerance, max_solves = 0, 0, None, 0
         else:
-            train, max_solves = _budget(DEFAULT_TRAIN[method], train, tolerance, max_solves)
+            default = DEFAULT_TRAIN_WITH_OUTAGES if options.forced_outages else DEFAULT_TRAIN[method]
+            train, max_solves = _budget(default, train, tolerance, max_solves)
         return cls(
             method=method,
             train=train,
@@ -64,16 +76,28 @@ class Settings:
             gp_mean=options.gp_mean,
             gp_kernel=options.gp_kernel,
             commitment=options.commitment,
+            adequacy_solves=_adequacy_solves(method, train) if options.forced_outages else 0,
         )
+
+    def of_emulator(self) -> Self:
+        """With only those solves that the emulator gets."""
+        taken = self.adequacy_solves
+        return replace(self, train=self.train - taken, max_solves=self.max_solves - taken)
 
     def given(self) -> dict[str, Any]:
         """The options that ask for these settings, without those that have no effect."""
         unused = {"gp_mean", "gp_kernel"} if self.method != "gp" else set()
+        unused |= {"adequacy_solves"}
         unused |= {"tolerance", "max_solves"} if self.tolerance is None else set()
         unused |= {name for name in ("train", "validate") if getattr(self, name) == 0}
         return {
             n: value for n, value in vars(self).items() if n not in unused and value is not None
         }
+
+
+def _adequacy_solves(method: str, train: int) -> int:
+    count = min(round(_ADEQUACY_SHARE * train), train - _FEWEST_FOR_EMULATOR[method])
+    return count if count >= _FEWEST_FOR_ADEQUACY else 0
 
 
 def _budget(

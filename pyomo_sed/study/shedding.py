@@ -1,40 +1,69 @@
-"""Loss of load, from the solved scenarios to all samples: LOLP, LOLH and EENS.
-
-The scenarios are ranked by a score that rises with shedding, and an isotonic regression through the
-solved ones gives each of the others its shedding.
-"""
+"""Loss of load in the field's measures, LOLP, LOLH and EENS, each with its 95% bound."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import isotonic_regression
 
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.scenarios.source import Draws
-from pyomo_sed.study.budget import Errors, bounds
-from pyomo_sed.study.estimate import Estimate
+from pyomo_sed.scenarios.outages import OutageSource
+from pyomo_sed.study.adequacy.importance import ImportanceSampler
+from pyomo_sed.study.adequacy.ranking import rank_samples
+from pyomo_sed.study.adequacy.tally import EENS, HEADLINE, LOLH, LOLP, Outcome
 from pyomo_sed.study.responses import Cost
+from pyomo_sed.study.settings import Settings
 from pyomo_sed.study.subjects import Solves, Subject
 
-# With no event in n independent trials, its chance is below this over n, at 95% confidence.
-_RULE_OF_THREE = 3.0
+_FEW_THAT_SHED = 5
+
+
+@dataclass(frozen=True)
+class UnitRisk:
+    """`eens_mwh` is what the EENS would fall by if this unit never failed.
+
+    It often takes several failures to shed load, so the units' figures add up to more than the EENS.
+    """
+
+    id: str
+    eens_mwh: float
+    eens_mwh_error: float
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """The first case's figures less this one's, in the same scenarios and the same failures.
+
+    The `…_error` are half-widths of 95% bounds, or None where there is none.
+    """
+
+    lolp: float
+    lolp_error: float
+    lolh: float
+    lolh_error: float
+    eens_mwh: float
+    eens_mwh_error: float | None
 
 
 @dataclass(frozen=True)
 class Shedding:
-    """The `…_error` are half-widths of 95% bounds from the emulator, the sampling and the history.
+    """The risk of shedding load over the case's horizon.
 
-    They and `lolh` are None in a study that was stored in version 1.
+    The `…_error` are half-widths of 95% bounds. If no solve shed any load, those of LOLP and LOLH
+    are upper bounds, and that of EENS is None, as nothing shows how large an event would be. A study
+    that was stored in version 1 has no errors, `lolh`, or figures by period.
 
     Attributes:
         lolp: The loss-of-load probability: that of a scenario with any shedding. Also `chance`.
-        lolh: The expected hours with shedding, over the case's horizon.
+        lolh: The expected hours with shedding.
         eens_mwh: The expected energy not served. Also `expected_mwh`.
-        chance_low, chance_high: The LOLP of the samples if none, or all, of those that the solves
-            leave in doubt shed load.
+        chance_low, chance_high: For "ranked", the LOLP of the samples if none, or all, of those that
+            the solves leave in doubt shed load. For "weighted", the ends of its bound.
+        solves: Those that the figures rest on.
+        method: "counted" if every scenario was solved, "weighted" for an importance sample of
+            forced outages, or "ranked" for an isotonic regression through the solved scenarios.
+        units: With forced outages, the units whose failures add to the EENS, the worst first.
+        reduction: In a comparison, against its first case.
     """
 
     chance: float
@@ -49,123 +78,89 @@ class Shedding:
     lolp_error: float | None = None
     lolh_error: float | None = None
     eens_mwh_error: float | None = None
+    method: str = "ranked"
+    lolp_by_period: list[float] = field(default_factory=list)
+    eens_mwh_by_period: list[float] = field(default_factory=list)
+    units: list[UnitRisk] = field(default_factory=list)
+    reduction: Reduction | None = None
 
 
-@dataclass(frozen=True)
-class _Score:
-    """A number that rises with shedding: of the solved scenarios, and of any with their costs."""
-
-    solved: Floats
-    of: Callable[[Draws, Floats], Floats]
-
-    @classmethod
-    def of_values(cls, function: Callable[[Draws], Floats], solved: Draws) -> "_Score":
-        return cls(function(solved), lambda days, costs: function(days))
-
-    def misfit(self, values: Floats) -> float:
-        return float(np.sum((_isotonic(self.solved, values, self.solved) - values) ** 2))
-
-    def held_out(self, values: Floats) -> Floats:
-        """Each solved scenario's value as the regression through the others gives it."""
-        return np.array(
-            [
-                _isotonic(np.delete(self.solved, k), np.delete(values, k), self.solved[k])
-                for k in range(len(values))
-            ]
-        )
-
-    def edges(self, sheds: NDArray[np.bool_]) -> tuple[float, float]:
-        """The scores up to which no solved scenario sheds, and from which they all do."""
-        below = self.solved[self.solved < self.solved[sheds].min(initial=np.inf)]
-        above = self.solved[self.solved > self.solved[~sheds].max(initial=-np.inf)]
-        return below.max(initial=-np.inf), above.min(initial=np.inf)
+def assess_shedding(
+    subjects: Sequence[Subject], settings: Settings, solves: Solves, responses: Sequence[Cost], costs: Sequence[Floats]
+) -> list[Shedding]:
+    """Of each case, from its emulator and its samples' costs. Forced outages take further solves."""
+    sources = [one.source for one in subjects if isinstance(one.source, OutageSource)]
+    if settings.adequacy_solves:
+        sampler = ImportanceSampler(subjects, sources, settings.seed)
+        outcomes = sampler.run(solves, settings.adequacy_solves)
+    else:
+        each = zip(subjects, responses, costs, strict=True)
+        outcomes = [rank_samples(subject, cost, solves, own) for subject, cost, own in each]
+    return [
+        _shedding(subject, outcome, _reduction(outcomes[0], outcome) if k else None)
+        for k, (subject, outcome) in enumerate(zip(subjects, outcomes, strict=True))
+    ]
 
 
-def estimate_shedding(subject: Subject, cost: Cost, solves: Solves, costs: Floats) -> Shedding:
-    """`costs` are the samples', and `cost` has their emulator."""
-    results, days = solves.results[cost.case], solves.days[cost.case]
-    sheds, samples = results.sheds.astype(float), subject.samples
-    all_solved = np.isin(np.arange(len(samples)), solves.sample).all()
-    layout = subject.layout
-    scores = [_Score.of_values(lambda d: layout.peak_net_load_mw(d.values_mw), days)]
-    by_price = []
-    if sheds.any():
-        # The samples' costs by gp are rough, so the solved ones must be too, to rank alike.
-        as_rough = results.cost if all_solved or cost.untrained.uses_prices else cost.unseen
-        scores = [_unexplained_cost(subject, days, as_rough, results.shed_mwh), *scores]
-        scores += [_lull(column, days) for column in layout.sums.T]
-        if cost.untrained.uses_prices and not all_solved:
-            peaks = cost.emulator.peak_price(days)
-            by_price = [] if peaks is None else [_Score.of_values(cost.emulator.peak_price, days)]
+def shedding_cautions(shedding: Shedding, remedy: str) -> list[str]:
+    """`remedy` says how to get more solves."""
+    count, in_doubt = shedding.solves_that_shed, shedding.chance_low < shedding.chance_high
+    if not (in_doubt and 0 < count < _FEW_THAT_SHED):
+        return []
+    return [
+        f"only {count} of the solved scenarios shed load, so the EENS and the cost of the "
+        f"costliest scenarios are rough. {remedy}"
+    ]
 
-    def mean(estimates: Floats | NDArray[np.bool_], solved: Floats) -> float:
-        values = solves.overlay(np.asarray(estimates, float), solved)
-        return float(np.average(values, weights=subject.weights))
 
-    def regressed(candidates: list[_Score], values: Floats) -> tuple[_Score, Floats]:
-        # Among scores that sort the solves equally well, the first is the likeliest to be right.
-        score = min(candidates, key=lambda score: score.misfit(values))
-        return score, score.of(samples, costs)
-
-    def expected(score: _Score, at: Floats, values: Floats) -> tuple[float, Errors]:
-        unseen = values if all_solved else score.held_out(values)
-        predicted = _isotonic(score.solved, values, at)
-        estimate = Estimate(predicted, solves.sample, values, unseen, subject.weights)
-        recorded = None if subject.recorded is None else estimate.values
-        if subject.recorded is not None and subject.source.fixed is None:
-            on_record = score.of(subject.recorded, cost.emulator.predict(subject.recorded))
-            recorded = _isotonic(score.solved, values, on_record)
-        errors = bounds(estimate, subject.batches, recorded, subject.source.horizon_days)
-        return mean(predicted, values), errors["mean"]
-
-    score, at = regressed(by_price + scores, sheds)
-    surely_not, surely = score.edges(sheds > 0)
-    low, high = mean(at >= surely, sheds), mean(at > surely_not, sheds)
-    lolp = lolh = eens_mwh = lolh_error = eens_error = 0.0
-    lolp_error = high + (_RULE_OF_THREE / len(samples) if subject.batches else 0)
-    if sheds.any():
-        lolp, errors = expected(score, at, sheds)
-        lolp_error = math.hypot(max(lolp - low, high - lolp), errors.sampling, errors.history)
-        hours, shed_mwh = sheds * results.shed_hours, sheds * results.shed_mwh
-        lolh, errors = expected(*regressed(by_price + scores, hours), hours)
-        lolh_error = errors.total
-        eens_mwh, errors = expected(*regressed(scores, shed_mwh), shed_mwh)
-        eens_error = errors.total
+def _shedding(subject: Subject, outcome: Outcome, reduction: Reduction | None) -> Shedding:
+    means, errors, measures = outcome.tally.means.clip(min=0), outcome.tally.errors(), outcome.measures
+    lolp, lolh, eens_mwh = min(float(means[LOLP]), 1.0), float(means[LOLH]), float(means[EENS])
+    lolp_error, lolh_error, eens_error = _bounds(errors, [outcome])
+    low, high = outcome.lolp_range or (max(lolp - lolp_error, 0), min(lolp + lolp_error, 1))
+    lolp_by_period, eens_by_period = measures.by_period(means)
+    units = []
+    if isinstance(source := subject.source, OutageSource):
+        ids = (one.id for one in source.chains.series)
+        each = map(UnitRisk, ids, measures.by_unit(means).tolist(), measures.by_unit(errors).tolist())
+        units = sorted((unit for unit in each if unit.eens_mwh > 0), key=lambda unit: -unit.eens_mwh)
     return Shedding(
         chance=lolp,
         chance_low=low,
         chance_high=high,
         expected_mwh=eens_mwh,
-        solves=len(solves),
-        solves_that_shed=int(sheds.sum()),
+        solves=len(outcome.sheds),
+        solves_that_shed=int(outcome.sheds.sum()),
         lolp=lolp,
         eens_mwh=eens_mwh,
         lolh=lolh,
-        lolp_error=min(lolp_error, 1.0),
+        lolp_error=lolp_error,
         lolh_error=lolh_error,
         eens_mwh_error=eens_error,
+        method=outcome.method,
+        lolp_by_period=lolp_by_period.clip(max=1).tolist(),
+        eens_mwh_by_period=eens_by_period.tolist(),
+        units=units,
+        reduction=reduction,
     )
 
 
-def _isotonic(scores: Floats, values: Floats, at: Floats) -> Floats:
-    levels, level_of, counts = np.unique(scores, return_inverse=True, return_counts=True)
-    fit = isotonic_regression(np.bincount(level_of, values) / counts, weights=counts).x
-    return np.asarray(np.interp(at, levels, fit))
+def _reduction(first: Outcome, other: Outcome) -> Reduction:
+    tally = first.tally.less(other.tally)
+    lolp, lolh, eens_mwh = tally.means.tolist()
+    lolp_error, lolh_error, eens_error = _bounds(tally.errors(), [first, other])
+    return Reduction(lolp, lolp_error, lolh, lolh_error, eens_mwh, eens_error)
 
 
-def _lull(signs: Floats, solved: Draws) -> _Score:
-    """On an island or behind a full line, the leanest period of one series may decide."""
-    return _Score.of_values(lambda days: -(days.values_mw @ signs).min(axis=1), solved)
-
-
-def _unexplained_cost(subject: Subject, days: Draws, costs: Floats, shed_mwh: Floats) -> _Score:
-    """Shedding regressed on cost and net supply: in effect, the cost that the supply leaves over."""
-
-    def columns(days: Draws, costs: Floats) -> Floats:
-        energy = days.values_mw.sum(axis=1) @ [one.sign for one in subject.source.series]
-        return np.column_stack([costs, energy, energy**2])
-
-    solved = columns(days, costs)
-    centre, spread = solved.mean(axis=0), solved.std(axis=0) + 1e-9
-    slopes = np.linalg.lstsq((solved - centre) / spread, shed_mwh)[0] / spread
-    return _Score((solved - centre) @ slopes, lambda *some: (columns(*some) - centre) @ slopes)
+def _bounds(errors: Floats, outcomes: list[Outcome]) -> tuple[float, float, float | None]:
+    """On LOLP, LOLH and EENS, of one case or of the difference of two."""
+    if not any(outcome.sheds.any() for outcome in outcomes):
+        measures, lolp = outcomes[0].measures, min(max(one.unseen_lolp for one in outcomes), 1.0)
+        return lolp, lolp * measures.periods * measures.period_hours, None if lolp else 0.0
+    lolp, lolh, eens_mwh = errors[:HEADLINE].tolist()
+    doubts = [
+        np.abs(np.subtract(outcome.lolp_range, outcome.tally.means[LOLP])).max()
+        for outcome in outcomes
+        if outcome.method == "ranked" and outcome.lolp_range
+    ]
+    return min(math.hypot(lolp, *doubts), 1.0), lolh, eens_mwh

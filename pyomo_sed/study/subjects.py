@@ -61,6 +61,11 @@ class Subject:
     def recorded(self) -> Draws | None:
         return self.source.recorded()
 
+    def solve(self, days: Draws, step: str) -> SolvedDays:
+        """The progress and any error say which case this is."""
+        with named(self.name):
+            return self.solver.solve(days.values_mw, f"{step}: {self.name}" if self.name else step)
+
 
 @dataclass(frozen=True, eq=False)
 class Solves:

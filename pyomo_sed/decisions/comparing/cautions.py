@@ -18,7 +18,7 @@ def saving_cautions(saving: Saving, estimate: Estimate, settings: Settings) -> l
     solved, count = estimate.solved, len(estimate.solved)
     differing = int(np.sum(np.abs(solved - np.median(solved)) > estimate.tie))
     tested = saving.validation.relative_rmse if saving.validation else 0.0
-    rmse, remedy, cautions = max(saving.errors.relative_rmse, tested), more_solves(count), []
+    rmse, remedy, cautions = max(saving.errors.relative_rmse, tested), more_solves(count + settings.adequacy_solves), []
     if count < FEW_TESTS:
         cautions.append(f"{count} solved scenarios are too few to show the error. {remedy}")
     elif differing < _FEW_THAT_DIFFER:

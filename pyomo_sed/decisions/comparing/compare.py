@@ -24,7 +24,7 @@ from pyomo_sed.study.estimate import Estimate
 from pyomo_sed.study.options import Options, with_options
 from pyomo_sed.study.plan import Command, Plan, library_call
 from pyomo_sed.study.result import Uncertainty
-from pyomo_sed.study.shedding import estimate_shedding
+from pyomo_sed.study.shedding import assess_shedding
 from pyomo_sed.study.statistics import CostStatistics
 from pyomo_sed.study.subjects import Solves
 from pyomo_sed.study.training import Trained, Trainer
@@ -64,16 +64,18 @@ def _comparison(plan: Plan) -> Comparison:
 
     trained = trainer.train(savings)
     unseen, solves = trainer.solve_unseen(trained), trained.solves
-    plan.options.report("summing up")
     costs = _costs(trainer, trained)
+    emulated = [trained.responses[0].first, *(response.other for response in trained.responses)]
+    sheddings = assess_shedding(subjects, settings, solves, emulated, list(costs))
+    plan.options.report("summing up")
     chances = chances_cheapest(costs, trained.responses[0].tie, weights).tolist()
     options, cautions = [], []
     for k, subject in enumerate(subjects):
         whole_units, own = plan.whole_units(subject, k, solves, costs[k])
-        saving, cost = None, trained.responses[0].first
+        saving = None
         if k:
             response, estimate = trained.responses[k - 1], trained.estimates[k - 1]
-            saving, cost = _saving(trainer, response, estimate, unseen), response.other
+            saving = _saving(trainer, response, estimate, unseen)
             own += saving_cautions(saving, estimate, settings)
         option = Option(
             name=subject.name,
@@ -81,7 +83,7 @@ def _comparison(plan: Plan) -> Comparison:
             saving=saving,
             chance_cheapest=chances[k],
             inputs=plan.inputs[k],
-            shedding=estimate_shedding(subject, cost, solves, costs[k]),
+            shedding=sheddings[k],
             commitment=subject.commitment,
             whole_units=whole_units,
         )
