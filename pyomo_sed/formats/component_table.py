@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ from pyomo_sed.files import PathLike, read_text
 from pyomo_sed.grid.messages import quoted
 
 _EMPTY = ("", "na", "n/a", "nan")
+_SEPARATOR_HINT = re.compile(r"sep=(.)\n", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"^([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)$")
 
 
 @dataclass(frozen=True)
@@ -48,13 +51,26 @@ class TableRow:
 
 def read_rows(path: PathLike) -> list[TableRow]:
     """The rows under the headings."""
-    reader = csv.reader(io.StringIO(read_text(path)))
-    headings = [heading.strip().lower() for heading in next(reader, [])]
+    lines = read_cells(path)
+    headings = [heading.lower() for heading in lines[0][1]] if lines else []
     return [
-        TableRow(
-            f"{path}: line {reader.line_num}",
-            dict(zip(headings, map(str.strip, cells), strict=False)),
-        )
-        for cells in reader
-        if any(cells)
+        TableRow(f"{path}: line {number}", dict(zip(headings, cells, strict=False)))
+        for number, cells in lines[1:]
     ]
+
+
+def read_cells(path: PathLike) -> list[tuple[int, list[str]]]:
+    """The number and the cells of each line that has any, however a spreadsheet saved them."""
+    text = read_text(path)
+    if hint := _SEPARATOR_HINT.match(text):
+        text = text[hint.end() - 1 :]
+    first = text.lstrip().partition("\n")[0]
+    delimiter = hint[1] if hint else max(",;\t", key=first.count)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}: line {reader.line_num}: {error}") from None
+    if delimiter == ";":
+        lines = [(n, [_DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in cells]) for n, cells in lines]
+    return [(number, cells) for number, cells in lines if any(cells)]

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike, read_text
 from pyomo_sed.formats.json_text import parse_json
+from pyomo_sed.grid.messages import shown
 from pyomo_sed.grid.schema import Case
 
 MAX_CASE_BYTES = 256 * 1024**2
@@ -55,6 +57,16 @@ class CaseSource:
     def has_keys(self, *keys: str) -> bool:
         """Whether the file is a JSON object with these keys."""
         return isinstance(self.json, dict) and self.json.keys() >= set(keys)
+
+
+def as_date(date: datetime.date | str) -> datetime.date:
+    """The day of a date, a time or a text such as 2020-04-12."""
+    try:
+        return datetime.datetime.fromisoformat(str(date).strip()).date()
+    except ValueError:
+        raise InputError(
+            f"the date {shown(date)} must be a real one, written as in 2020-04-12"
+        ) from None
 
 
 def find_file(folder: PathLike, *names: str) -> Path | None:

@@ -18,7 +18,7 @@ from pyomo_sed.files import PathLike
 from pyomo_sed.formats.extras import require_extra
 from pyomo_sed.formats.json_case import save_case
 from pyomo_sed.formats.rts_gmlc.layout import tables_folder
-from pyomo_sed.formats.source import CaseSource, Imported, find_file
+from pyomo_sed.formats.source import CaseSource, Imported, as_date, find_file
 from pyomo_sed.grid.messages import shown, suggestion
 from pyomo_sed.grid.schema import Case
 
@@ -150,16 +150,6 @@ def write_case(case: Case, path: PathLike) -> tuple[str, ...]:
         return ()
     require_extra("pypsa", "pypsa", f"{path}: writing a PyPSA network")
     return tuple(_module("pypsa.writing").write_network(case, path))
-
-
-def as_date(date: Date) -> datetime.date:
-    """The day of a date, a time or a text such as 2020-04-12."""
-    try:
-        return datetime.datetime.fromisoformat(str(date).strip()).date()
-    except ValueError:
-        raise InputError(
-            f"the date {shown(date)} must be a real one, written as in 2020-04-12"
-        ) from None
 
 
 def _recognised(source: PathLike, date: Date | None = None) -> tuple[CaseFormat, CaseSource]:

@@ -1,0 +1,1 @@
+"""pandapower networks, read through pandapower's own converter."""

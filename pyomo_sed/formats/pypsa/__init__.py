@@ -1,0 +1,1 @@
+"""PyPSA networks, read and written through PyPSA itself."""

@@ -1,0 +1,155 @@
+"""Lines and transformers as branches, and links as DC lines."""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyomo_sed.formats.pypsa.components import Components, Floats, scaled, varies
+from pyomo_sed.formats.pypsa.draft import Draft, costs_of
+from pyomo_sed.formats.translation import UNLIMITED_FROM_MW, Ids, Ledger, hushed, named
+
+# What PyPSA works out a branch's reactance from.
+IMPEDANCE_KEYS = frozenset(
+    "x r g b type model length num_parallel tap_ratio tap_side tap_position".split()
+)
+_USUAL_BASE_MVA = 100.0
+
+
+@contextlib.contextmanager
+def with_dependent_values(network: Any, ledger: Ledger) -> Iterator[None]:
+    """Let PyPSA apply the standard types and work out reactances, on copies of the tables."""
+    kinds = ("Line", "Transformer", "ShuntImpedance", "Link", "Store")
+    originals = {kind: network.components[kind].static for kind in kinds}
+    try:
+        for kind, static in originals.items():
+            network.components[kind].static = static.copy()
+        try:
+            with hushed():
+                network.calculate_dependent_values()
+        except (KeyError, TypeError, ValueError) as error:
+            raise ledger.error(f"PyPSA cannot work out the reactances: {error}") from None
+        yield
+    finally:
+        for kind, static in originals.items():
+            network.components[kind].static = static
+
+
+def add_branches(draft: Draft) -> None:
+    buses, tables = draft.tables["Bus"], [draft.tables["Line"], draft.tables["Transformer"]]
+    is_ac = {
+        name.strip(): carrier == "AC"
+        for name, carrier in zip(buses.names, buses.texts("carrier"), strict=True)
+    }
+    # In a DC grid, resistance takes the place of reactance.
+    per_mva = [
+        np.where(
+            [is_ac.get(bus, True) for bus in table.texts("bus0")],
+            table.numbers("x_pu_eff"),
+            table.numbers("r_pu_eff"),
+        )
+        for table in tables
+    ]
+    draft.values["base_mva"] = base_mva = _base_mva(np.concatenate(per_mva))
+    ids = Ids()
+    for table, reactance in zip(tables, per_mva, strict=True):
+        table.refuse(~np.isfinite(reactance), "it has no finite reactance; check s_nom and v_nom")
+        draft.lists["branches"] += _branches(table, reactance * base_mva, ids, is_ac)
+
+
+def _base_mva(per_mva: Floats) -> float:
+    """100, unless reactances would then be too small or too large for a solver."""
+    sizes = np.abs(per_mva[np.isfinite(per_mva) & (per_mva != 0)])
+    typical_pu = _USUAL_BASE_MVA * float(np.median(sizes)) if sizes.size else 0.1
+    if 1e-4 <= typical_pu <= 100:
+        return _USUAL_BASE_MVA
+    return _USUAL_BASE_MVA * 10.0 ** round(math.log10(0.1 / typical_pu))
+
+
+def _branches(
+    table: Components, x_pu: Floats, ids: Ids, is_ac: dict[str, bool]
+) -> Iterator[dict[str, Any]]:
+    rating_mw = scaled(table.steady("s_max_pu"), table.size("s_nom"))
+    shift_deg, widest_deg = table.steady("phase_shift", 0.0), table.numbers("v_ang_max")
+    starts, ends = table.texts("bus0"), table.texts("bus1")
+    limited = np.isfinite(widest_deg) & np.array([is_ac.get(bus, True) for bus in starts], bool)
+    table.refuse(
+        table.numbers("phase_shift_min", 0.0) < table.numbers("phase_shift_max", 0.0),
+        "phase_shift_min is below phase_shift_max, so PyPSA chooses the shift",
+    )
+    table.refuse((rating_mw == 0) & (x_pu == 0), "it has neither a rating nor a reactance")
+    if (special := limited | (shift_deg != 0)).any():
+        warn_if_pypsa_ignores_angles(table.ledger, named(table.kind, table.among(special)))
+    for at, name in enumerate(table.names):
+        if starts[at] == ends[at] and not shift_deg[at]:
+            table.ledger.note(f"Dropped: {named(table.kind, [name])}, with both ends at one bus.")
+            continue
+        branch = {
+            "id": ids.claim(name, f"{table.kind.lower()} {name}"),
+            "from_bus": starts[at],
+            "to_bus": ends[at],
+            "x_pu": float(x_pu[at]),
+            "shift_deg": float(shift_deg[at]),
+        }
+        if limited[at]:
+            branch |= {"angle_min_deg": -widest_deg[at], "angle_max_deg": widest_deg[at]}
+        if rating_mw[at] == 0:
+            # A case reads a rating of 0 as none. In PyPSA it carries nothing, yet ties the angles.
+            branch |= dict.fromkeys(("angle_min_deg", "angle_max_deg"), shift_deg[at])
+            table.ledger.note("Assumed: a branch with a rating of 0 ties two angles, as in PyPSA.")
+        elif not rating_mw[at] >= UNLIMITED_FROM_MW:
+            branch["rating_mw"] = float(rating_mw[at])
+        yield branch
+
+
+def warn_if_pypsa_ignores_angles(ledger: Ledger, branches: str) -> None:
+    import pypsa
+
+    if not hasattr(pypsa.optimization.constraints, "define_voltage_angle_constraints"):
+        ledger.warn(
+            f"{branches}: phase shifts and v_ang_max count here and in PyPSA 1.4, but the "
+            f"installed PyPSA {pypsa.__version__} optimises without them"
+        )
+
+
+def add_links(draft: Draft) -> None:
+    links = draft.tables["Link"]
+    size_mw = links.size("p_nom")
+    low_mw, high_mw = (draft.finite(mw) for mw in limits_mw(links, size_mw))
+    links.refuse(
+        varies(low_mw) | varies(high_mw),
+        "p_min_pu, p_max_pu or p_set changes from snapshot to snapshot",
+    )
+    efficiency = links.steady("efficiency")
+    links.refuse(~((efficiency > 0) & (efficiency < 2)), "efficiency is not between 0 and 2")
+    for key in links.static.columns:
+        if port := re.fullmatch(r"bus([2-9]|[1-9]\d+)", str(key)):
+            connected = np.array([bool(bus) for bus in links.texts(key)], bool)
+            feeds = links.series(f"efficiency{port[1]}", 1.0).any(axis=0)
+            links.refuse(connected & feeds, f"it has more than two ends ({key})")
+    starts, ends, costs = links.texts("bus0"), links.texts("bus1"), costs_of(links)
+    for at, name in enumerate(links.names):
+        draft.lists["dc_lines"].append(
+            {
+                "id": name,
+                "from_bus": starts[at],
+                "to_bus": ends[at],
+                "p_min_mw": low_mw[0, at],
+                "p_max_mw": high_mw[0, at],
+                "loss_fraction": 1 - efficiency[at],
+                "cost": costs[at] if any(costs[at].values()) else None,
+            }
+        )
+
+
+def limits_mw(table: Components, size_mw: Floats, *, whole: bool = False) -> tuple[Floats, Floats]:
+    """Snapshots × components: the least and the most power, which `p_set` narrows to itself."""
+    low, high = (scaled(table.series(k, whole=whole), size_mw) for k in ("p_min_pu", "p_max_pu"))
+    fixed = table.series("p_set", whole=whole)
+    if not whole:
+        outside = (fixed < low - 1e-6) | (fixed > high + 1e-6)
+        table.refuse(outside.any(axis=0), "p_set is outside the range of p_min_pu and p_max_pu")
+    return np.where(np.isnan(fixed), low, fixed), np.where(np.isnan(fixed), high, fixed)

@@ -1,0 +1,149 @@
+"""Generators as units and plants, and the limit on what they emit."""
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_sed.formats.pypsa.branches import limits_mw
+from pyomo_sed.formats.pypsa.components import Components, Flags, Floats, once_or_each, varies
+from pyomo_sed.formats.pypsa.draft import Draft, costs_of
+from pyomo_sed.formats.pypsa.emissions import Emissions
+from pyomo_sed.formats.pypsa.series import Plant, plants
+from pyomo_sed.formats.translation import named
+
+_ROUNDING = 1e-9
+
+
+def add_generators(draft: Draft, emissions: Emissions) -> None:
+    table = draft.tables["Generator"]
+    size_mw, sign = table.size("p_nom"), table.numbers("sign")
+    table.refuse(sign == 0, "sign is 0")
+    sign = np.where(sign == 0, 1.0, sign)
+    table.refuse(np.isnan(table.series("p_max_pu")).any(axis=0), "p_max_pu has gaps")
+    low_mw, high_mw = draft.finite(np.sort(sign * np.array(limits_mw(table, size_mw)), axis=0))
+    table.refuse(
+        (table.series("p_min_pu") > table.series("p_max_pu")).any(axis=0) & (size_mw > 0),
+        "p_min_pu is above p_max_pu",
+    )
+    rates = emissions.rates_t_per_mwh(table) / sign
+    variable, costs = plants(table, size_mw, rates != 0), costs_of(table, sign)
+    rules = _Rules(table, draft.horizon.hours, size_mw * sign, low_mw, high_mw)
+    buses, carriers = table.texts("bus"), table.texts("carrier")
+    for at, name in enumerate(table.names):
+        if at in variable:
+            _add_plant(draft, variable[at], buses[at], costs[at])
+            continue
+        draft.lists["generators"].append(
+            {
+                "id": name,
+                "bus": buses[at],
+                "fuel": carriers[at] or None,
+                "p_min_mw": once_or_each(low_mw[:, at]),
+                "p_max_mw": once_or_each(high_mw[:, at]),
+                "cost": costs[at] | {"constant": rules.standing_cost[at]},
+                "emission_t_per_mwh": rates[at],
+                **rules.of(at),
+            }
+        )
+    changing = varies(high_mw) & ~np.isin(np.arange(len(table)), list(variable))
+    if changing.any():
+        draft.ledger.note(
+            f"Assumed: {named('Generator', table.among(changing))} has limits by period that a "
+            "study does not vary, since it is not a plain renewable plant."
+        )
+
+
+def _add_plant(draft: Draft, plant: Plant, bus: str, cost: dict[str, Any]) -> None:
+    values = {
+        "id": plant.name,
+        "bus": draft.behind_priced_line(plant.name, bus, (0.0, plant.size_mw), cost),
+        "capacity_mw": plant.size_mw,
+        "forecast_mw": plant.values_mw[draft.horizon.rows].tolist(),
+    }
+    if plant.kind == "wind" and not plant.must_take:
+        draft.lists["wind_farms"].append(values)
+    else:
+        draft.lists["renewables"].append(values | {"kind": plant.kind, "must_take": plant.must_take})
+
+
+class _Rules:
+    """Ramps and commitment. PyPSA counts in snapshots and in shares of p_nom."""
+
+    def __init__(
+        self, table: Components, hours: float, size_mw: Floats, low_mw: Floats, high_mw: Floats
+    ) -> None:
+        self._hours, self._sign = hours, table.numbers("sign")
+        self._switched = switched = table.flags("committable")
+        self._rise_mw, self._start_mw = _steps_mw(table, "up", "start_up", size_mw)
+        self._fall_mw, self._stop_mw = _steps_mw(table, "down", "shut_down", size_mw)
+        self._initial_mw = table.numbers("p_init") * self._sign
+        self._snapshots = {
+            key: table.numbers(key)
+            for key in ("min_up_time", "min_down_time", "up_time_before", "down_time_before")
+        }
+        self.standing_cost = np.where(switched, table.steady("stand_by_cost", 0, switched), 0.0)
+        self._start_cost = table.steady("start_up_cost", 0, switched)
+        self._stop_cost = table.steady("shut_down_cost", 0, switched)
+        self._refuse_what_differs(table, low_mw, high_mw)
+
+    def _refuse_what_differs(self, table: Components, low_mw: Floats, high_mw: Floats) -> None:
+        switched, least_mw = self._switched, low_mw.min(axis=0)
+        ramped = np.isfinite(self._rise_mw) | np.isfinite(self._fall_mw)
+        refusals: dict[str, Flags] = {
+            "it is committable in modules (p_nom_mod)": table.flags("p_nom_mod"),
+            "it is committable and has a p_set": ~np.isnan(table.series("p_set")).all(axis=0),
+            "it is committable, has ramp limits and can consume": ramped & (least_mw < 0),
+        }
+        # PyPSA's two ramp constraints also hold at the opposite event, where they are minimums.
+        for way, event, ramp_mw, limit_mw, effect in (
+            ("up", "start_up", self._rise_mw, self._start_mw, "before a stop"),
+            ("down", "shut_down", self._fall_mw, self._stop_mw, "after a start"),
+        ):
+            cause = (
+                f"ramp_limit_{event} (1 if not given) is above p_min_pu + ramp_limit_{way}, which "
+                f"in PyPSA raises the least output {effect}; lower it to that sum"
+            )
+            least = least_mw + _ROUNDING * np.abs(high_mw).max(axis=0)
+            refusals[cause] = np.isfinite(ramp_mw) & (limit_mw > least + ramp_mw)
+        for cause, chosen in refusals.items():
+            table.refuse(chosen & switched, cause)
+
+    def of(self, at: int) -> dict[str, Any]:
+        rise_mw, fall_mw = (self._rise_mw[at], self._fall_mw[at])[:: 1 if self._sign[at] > 0 else -1]
+        values = {
+            "ramp_up_mw_per_h": _if_finite(rise_mw / self._hours),
+            "ramp_down_mw_per_h": _if_finite(fall_mw / self._hours),
+            "p_initial_mw": _if_finite(self._initial_mw[at]),
+        }
+        if not self._switched[at]:
+            return values
+        hours = {key: counts[at] * self._hours for key, counts in self._snapshots.items()}
+        if hours["down_time_before"] > 0:
+            initial_h = -hours["down_time_before"]
+        else:
+            initial_h = hours["up_time_before"] or -max(hours["min_down_time"], self._hours)
+        return values | {
+            "p_initial_mw": values["p_initial_mw"] if initial_h > 0 else None,
+            "startup_mw": _if_finite(self._start_mw[at]),
+            "shutdown_mw": _if_finite(self._stop_mw[at]),
+            "commitment": {
+                "min_up_h": hours["min_up_time"],
+                "min_down_h": hours["min_down_time"],
+                "startup_cost": self._start_cost[at],
+                "shutdown_cost": self._stop_cost[at],
+                "initial_h": initial_h,
+            },
+        }
+
+
+def _steps_mw(table: Components, way: str, event: str, size_mw: Floats) -> tuple[Floats, Floats]:
+    """The limits on a step and on a start or stop. If only one is given, the other is p_nom."""
+    shares = np.array([table.steady(f"ramp_limit_{way}"), table.numbers(f"ramp_limit_{event}")])
+    with np.errstate(invalid="ignore"):
+        limits = np.nan_to_num(shares, nan=1.0, posinf=np.inf) * np.abs(size_mw)
+    ramp_mw, event_mw = np.where(np.isnan(shares).all(axis=0) | np.isnan(limits), np.inf, limits)
+    return ramp_mw, event_mw
+
+
+def _if_finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
