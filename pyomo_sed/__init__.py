@@ -11,6 +11,11 @@ from typing import TYPE_CHECKING, Any
 from pyomo_sed.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from pyomo_sed.decisions.backtesting.backtest import backtest, load_backtest
+    from pyomo_sed.decisions.backtesting.result import Backtest
+    from pyomo_sed.decisions.committing.commit import commit
+    from pyomo_sed.decisions.committing.result import Decision
+    from pyomo_sed.decisions.committing.store import load_decision
     from pyomo_sed.decisions.comparing.compare import compare
     from pyomo_sed.decisions.comparing.result import Comparison
     from pyomo_sed.dispatch.checking.check import check_dispatch
@@ -20,9 +25,15 @@ if TYPE_CHECKING:
     from pyomo_sed.dispatch.solve import solve, solve_model
     from pyomo_sed.errors import InfeasibleError, InputError, SedError, SedWarning, SolverError
     from pyomo_sed.formats.json_case import save_case
+    from pyomo_sed.formats.pandapower.reading import from_pandapower
+    from pyomo_sed.formats.pypsa.reading import from_pypsa
     from pyomo_sed.formats.table import load_case
     from pyomo_sed.grid.schema import Case
+    from pyomo_sed.records.read import read_records
+    from pyomo_sed.records.records import Records
     from pyomo_sed.report.write import write_report
+    from pyomo_sed.scenarios.model import ScenarioModel
+    from pyomo_sed.scenarios.scenarios import Scenarios
     from pyomo_sed.study.result import Study
     from pyomo_sed.study.run import run_study
     from pyomo_sed.study.store import load_study
@@ -35,24 +46,36 @@ if TYPE_CHECKING:
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 __all__ = [
+    "Backtest",
     "Case",
     "Comparison",
+    "Decision",
     "Dispatch",
     "Dispatcher",
     "InfeasibleError",
     "InputError",
     "PowerCurve",
+    "Records",
+    "ScenarioModel",
+    "Scenarios",
     "SedError",
     "SedWarning",
     "SolverError",
     "Study",
     "WindHistory",
     "WindModel",
+    "backtest",
     "build_model",
     "check_dispatch",
+    "commit",
     "compare",
+    "from_pandapower",
+    "from_pypsa",
+    "load_backtest",
     "load_case",
+    "load_decision",
     "load_study",
+    "read_records",
     "read_wind",
     "run_study",
     "save_case",
@@ -62,32 +85,36 @@ __all__ = [
 ]
 
 _MODULES = {
-    "dispatch.checking.check": ["check_dispatch"],
-    "dispatch.dispatcher": ["Dispatcher"],
-    "dispatch.model.build": ["build_model"],
-    "dispatch.result": ["Dispatch"],
-    "dispatch.solve": ["solve", "solve_model"],
-    "errors": ["InfeasibleError", "InputError", "SedError", "SedWarning", "SolverError"],
-    "formats.json_case": ["save_case"],
-    "formats.table": ["load_case"],
-    "grid.schema": ["Case"],
-    "report.write": ["write_report"],
-    "decisions.comparing.compare": ["compare"],
-    "decisions.comparing.result": ["Comparison"],
-    "study.result": ["Study"],
-    "study.run": ["run_study"],
-    "study.store": ["load_study"],
-    "records.read": ["Records", "read_records"],
-    "scenarios.model": ["ScenarioModel"],
-    "scenarios.scenarios": ["Scenarios"],
-    "decisions.committing.commit": ["commit"],
-    "decisions.backtesting.backtest": ["backtest"],
-    "formats.pypsa.reading": ["from_pypsa"],
-    "formats.pandapower.reading": ["from_pandapower"],
-    "wind.history": ["WindHistory"],
-    "wind.model": ["WindModel"],
-    "wind.power_curve": ["PowerCurve"],
-    "wind.reading.read": ["read_wind"],
+    "decisions.backtesting.backtest": ['backtest', 'load_backtest'],
+    "decisions.backtesting.result": ['Backtest'],
+    "decisions.committing.commit": ['commit'],
+    "decisions.committing.result": ['Decision'],
+    "decisions.committing.store": ['load_decision'],
+    "decisions.comparing.compare": ['compare'],
+    "decisions.comparing.result": ['Comparison'],
+    "dispatch.checking.check": ['check_dispatch'],
+    "dispatch.dispatcher": ['Dispatcher'],
+    "dispatch.model.build": ['build_model'],
+    "dispatch.result": ['Dispatch'],
+    "dispatch.solve": ['solve', 'solve_model'],
+    "errors": ['InfeasibleError', 'InputError', 'SedError', 'SedWarning', 'SolverError'],
+    "formats.json_case": ['save_case'],
+    "formats.pandapower.reading": ['from_pandapower'],
+    "formats.pypsa.reading": ['from_pypsa'],
+    "formats.table": ['load_case'],
+    "grid.schema": ['Case'],
+    "records.read": ['read_records'],
+    "records.records": ['Records'],
+    "report.write": ['write_report'],
+    "scenarios.model": ['ScenarioModel'],
+    "scenarios.scenarios": ['Scenarios'],
+    "study.result": ['Study'],
+    "study.run": ['run_study'],
+    "study.store": ['load_study'],
+    "wind.history": ['WindHistory'],
+    "wind.model": ['WindModel'],
+    "wind.power_curve": ['PowerCurve'],
+    "wind.reading.read": ['read_wind'],
 }
 
 

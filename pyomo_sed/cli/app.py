@@ -1,7 +1,6 @@
 """The `pyomo-sed` command: its subcommands, and how errors and warnings reach the user."""
 
 import gc
-import importlib.util
 import io
 import os
 import sys
@@ -10,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from pyomo_sed.cli import bench, check, compare, convert, solve, study, wind
+from pyomo_sed.cli import backtest, bench, check, commit, compare, convert, records, scenarios, solve, study, wind
 from pyomo_sed.cli.output import delivery, note, say
 from pyomo_sed.errors import SedError, SedWarning
 from pyomo_sed.version import __version__
@@ -26,15 +25,16 @@ for command in (
     study.study,
     solve.solve,
     compare.compare,
+    commit.commit,
+    backtest.backtest,
+    records.records,
+    scenarios.scenarios,
     wind.wind,
     convert.convert,
     check.check,
     bench.bench,
 ):
     app.command()(command)
-for name in ("commit", "backtest", "records", "scenarios"):
-    if importlib.util.find_spec(f"pyomo_sed.cli.{name}"):
-        app.command()(getattr(importlib.import_module(f"pyomo_sed.cli.{name}"), name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -18,7 +18,7 @@ COMPONENT_LISTS = {
     "dc_lines": ("from_bus", "to_bus"),
     "reserves": (),
 }
-_KEYS_BY_PERIOD = {
+KEYS_BY_PERIOD = {
     "generators": ("online", "p_min_mw", "p_max_mw", "cost: linear"),
     "wind_farms": ("forecast_mw",),
     "renewables": ("forecast_mw", "min_mw"),
@@ -85,12 +85,12 @@ def _bad_reserves(case: CaseContents) -> Iterator[str]:
 
 def _wrong_lengths(case: CaseContents) -> Iterator[str]:
     series = [(f"profiles: {quoted(name)}", values) for name, values in case.profiles.items()]
-    for key, paths in _KEYS_BY_PERIOD.items():
+    for key, paths in KEYS_BY_PERIOD.items():
         series += [
             (f"{place_of(key, index, part.id)}: {path}", values)
             for index, part in enumerate(getattr(case, key))
             for path in paths
-            if isinstance(values := _at(part, path), tuple)
+            if isinstance(values := value_at(part, path), tuple)
         ]
     for place, values in series:
         if len(values) != case.periods:
@@ -100,7 +100,8 @@ def _wrong_lengths(case: CaseContents) -> Iterator[str]:
             )
 
 
-def _at(part: Any, path: str) -> Any:
+def value_at(part: Any, path: str) -> Any:
+    """What a path of `KEYS_BY_PERIOD` leads to in a component, or None."""
     for key in path.split(": "):
         part = None if part is None else getattr(part, key)
     return part

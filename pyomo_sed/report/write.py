@@ -9,20 +9,26 @@ from pyomo_sed.files import PathLike, as_folder
 from pyomo_sed.report.dispatch_page import write_dispatch
 
 if TYPE_CHECKING:
+    from pyomo_sed.decisions.backtesting.result import Backtest
+    from pyomo_sed.decisions.committing.result import Decision
     from pyomo_sed.decisions.comparing.result import Comparison
     from pyomo_sed.study.result import Study
 
 
-def write_report(result: "Dispatch | Study | Comparison", folder: PathLike) -> Path:
+def write_report(result: "Dispatch | Study | Comparison | Decision | Backtest", folder: PathLike) -> Path:
     """Write `report.html` into a folder, and return its path.
 
-    A dispatch and a comparison also get their tables as CSV, and a dispatch `dispatch.json`.
+    Every result but a study also gets its tables as CSV, and a dispatch `dispatch.json`.
     """
     folder = as_folder(folder)
     if isinstance(result, Dispatch):
         return write_dispatch(result, folder)
     # These load GPy, which takes seconds that a dispatch can do without.
     from pyomo_sed.decisions.comparing.result import Comparison
+    from pyomo_sed.decisions.backtesting.result import Backtest
+    from pyomo_sed.decisions.committing.result import Decision
+    from pyomo_sed.report.backtest_page import write_backtest
+    from pyomo_sed.report.decision_page import write_decision
     from pyomo_sed.report.comparison_page import write_comparison
     from pyomo_sed.report.study_page import write_study
     from pyomo_sed.study.result import Study
@@ -31,7 +37,11 @@ def write_report(result: "Dispatch | Study | Comparison", folder: PathLike) -> P
         return write_study(result, folder)
     if isinstance(result, Comparison):
         return write_comparison(result, folder)
+    if isinstance(result, Decision):
+        return write_decision(result, folder)
+    if isinstance(result, Backtest):
+        return write_backtest(result, folder)
     raise InputError(
-        "write_report takes what solve, run_study, load_study or compare returns, "
+        "write_report takes what solve, run_study, compare, commit or backtest returns, "
         f"not {type(result).__name__}"
     )

@@ -1,0 +1,146 @@
+"""`pyomo-sed backtest`: what commitment policies would have cost over recorded days."""
+
+import functools
+import shlex
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pyomo_sed.cli import record_options, study_options
+from pyomo_sed.cli.commit import RiskOption
+from pyomo_sed.cli.options import CaseArgument, GapOption, JsonOption, OutOption, TimeLimitOption
+from pyomo_sed.cli.output import note, say, say_json, say_table
+from pyomo_sed.cli.record_options import option
+from pyomo_sed.cli.source_options import as_flags
+from pyomo_sed.errors import InputError
+
+if TYPE_CHECKING:
+    from pyomo_sed.decisions.backtesting.result import Backtest, Rules
+    from pyomo_sed.records.records import Records
+
+
+class _Policy(StrEnum):
+    FORECAST = "forecast"
+    STOCHASTIC = "stochastic"
+    PERFECT = "perfect"
+
+
+FromOption = Annotated[str, option("--from", "YYYY-MM-DD", "The first day to play.")]
+ToOption = Annotated[str, option("--to", "YYYY-MM-DD", "The last day to play.")]
+PolicyOption = Annotated[
+    list[_Policy] | None,
+    typer.Option("--policy", help="Repeatable; savings are against the first. Default: all three."),
+]
+LookaheadOption = Annotated[
+    float, typer.Option("--lookahead", metavar="HOURS", help="How far past midnight to look.")
+]
+SamplesOption = Annotated[
+    int, typer.Option("--samples", metavar="N", help="Scenarios a day for the stochastic policy.")
+]
+
+
+def backtest(
+    case: CaseArgument,
+    *,
+    start: FromOption,
+    end: ToOption,
+    records: record_options.RecordsOption = None,
+    forecasts: record_options.ForecastsOption = None,
+    column: record_options.ColumnOption = None,
+    read_as: record_options.ReadAsOption = None,
+    policy: PolicyOption = None,
+    lookahead: LookaheadOption = 12.0,
+    samples: SamplesOption = 500,
+    seed: study_options.SeedOption = 0,
+    risk: RiskOption = 0.0,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    jobs: study_options.JobsOption = None,
+    scheduler: study_options.SchedulerOption = None,
+    out: OutOption = None,
+    overwrite: study_options.OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Play commitment policies over recorded days: commit on the forecast, dispatch on what came.
+
+    A case that brings its own records and forecasts, such as rts-gmlc, needs no files.
+    """
+    from pyomo_sed.decisions.backtesting.backtest import conduct_backtest
+    from pyomo_sed.decisions.backtesting.options import BacktestOptions
+    from pyomo_sed.formats.table import holds_dates, load_case
+
+    files = {"records": records, "forecasts": forecasts, "column": column, "read_as": read_as}
+    actual, foretold = _records(case, *record_options.read_chosen(**files))
+    cases = functools.lru_cache(3)(lambda date: load_case(case, date=date))
+
+    def command(rules: "Rules") -> str:
+        renamed = {"start": "from", "end": "to", "policies": "policy", "lookahead_h": "lookahead"}
+        given = {renamed.get(k, k): v for k, v in (files | vars(rules)).items() if v is not None}
+        return shlex.join(["pyomo-sed", "backtest", case, *as_flags(given)])
+
+    with study_options.resumable(out) as progress:
+        options = BacktestOptions(
+            actual,
+            foretold,
+            start=start,
+            end=end,
+            policies=[one.value for one in policy or _Policy],
+            lookahead_h=lookahead,
+            samples=samples,
+            seed=seed,
+            risk=risk,
+            gap=gap,
+            time_limit=time_limit,
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+        )
+        result = conduct_backtest(cases if holds_dates(case) else load_case(case), options, command)
+    if as_json:
+        say_json(result.to_dict())
+    else:
+        _say_backtest(result)
+    if out:
+        from pyomo_sed.report.backtest_page import write_backtest
+
+        note(f"stored the back-test in {out}; open {write_backtest(result, out)}")
+
+
+def _records(
+    case: str, actual: "Records | None", forecasts: "Records | None"
+) -> tuple["Records", "Records"]:
+    """What is not given comes with the case, if it brings any."""
+    from pyomo_sed.formats.table import case_records
+
+    for remark in dict.fromkeys(text for one in (actual, forecasts) if one for text in one.notes):
+        note(f"note: {remark}")
+    if actual is None or forecasts is None:
+        own_actual, own_forecasts = case_records(case)
+        actual, forecasts = actual or own_actual, forecasts or own_forecasts
+    if actual is None or forecasts is None:
+        lacking = [f for f, one in (("--records", actual), ("--forecasts", forecasts)) if not one]
+        raise InputError(
+            f"{case}: a back-test needs what happened and what had been forecast; "
+            f"give {' and '.join(lacking)}"
+        )
+    return actual, forecasts
+
+
+def _say_backtest(result: "Backtest") -> None:
+    from pyomo_sed.decisions.backtesting.result import saving_rows, total_rows
+    from pyomo_sed.grid.messages import counted
+
+    for remark in result.notes:
+        note(f"note: {remark}")
+    say(f"{counted(len(result.dates), 'day')}, {result.dates[0]} to {result.dates[-1]}\n\nTotals")
+    say_table(total_rows(result), "<>>>>")
+    if len(savings := saving_rows(result)) > 1:
+        say(f"\nSaved against the {result.rules.policies[0]} policy, with 95% bounds")
+        say_table(savings, "<>>>>")
+    if planned := next((p.day_ahead_cost for p in result.policies.values() if p.day_ahead_cost), 0):
+        say(f"\nThe forecast policy's day-ahead plans came to {planned:,.0f} $.")
+    gap = max(played.largest_gap for played in result.policies.values())
+    say(f"Each commitment was proven to {gap:.2%} or better.")

@@ -1,0 +1,1 @@
+"""Playing commitment policies over recorded days."""

@@ -1,0 +1,1 @@
+"""Choosing tomorrow's commitment against scenarios, and judging the choice."""
