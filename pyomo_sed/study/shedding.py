@@ -22,7 +22,7 @@ _FEW_THAT_SHED = 5
 class UnitRisk:
     """`eens_mwh` is what the EENS would fall by if this unit never failed.
 
-    It often takes several failures to shed load, so the units' figures add up to more than the EENS.
+    It often takes several failures to shed load, so the units' figures may add up to more than it.
     """
 
     id: str
@@ -50,15 +50,15 @@ class Shedding:
     """The risk of shedding load over the case's horizon.
 
     The `…_error` are half-widths of 95% bounds. If no solve shed any load, those of LOLP and LOLH
-    are upper bounds, and that of EENS is None, as nothing shows how large an event would be. A study
-    that was stored in version 1 has no errors, `lolh`, or figures by period.
+    are upper bounds, and that of EENS is None, as nothing shows how large an event would be. A
+    study that was stored in version 1 has no errors, `lolh`, or figures by period.
 
     Attributes:
         lolp: The loss-of-load probability: that of a scenario with any shedding. Also `chance`.
         lolh: The expected hours with shedding.
         eens_mwh: The expected energy not served. Also `expected_mwh`.
-        chance_low, chance_high: For "ranked", the LOLP of the samples if none, or all, of those that
-            the solves leave in doubt shed load. For "weighted", the ends of its bound.
+        chance_low, chance_high: For "ranked", the LOLP of the samples if none, or all, of those
+            that the solves leave in doubt shed load. For "weighted", the ends of its bound.
         solves: Those that the figures rest on.
         method: "counted" if every scenario was solved, "weighted" for an importance sample of
             forced outages, or "ranked" for an isotonic regression through the solved scenarios.
@@ -86,9 +86,13 @@ class Shedding:
 
 
 def assess_shedding(
-    subjects: Sequence[Subject], settings: Settings, solves: Solves, responses: Sequence[Cost], costs: Sequence[Floats]
+    subjects: Sequence[Subject],
+    settings: Settings,
+    solves: Solves,
+    responses: Sequence[Cost],
+    costs: Sequence[Floats],
 ) -> list[Shedding]:
-    """Of each case, from its emulator and its samples' costs. Forced outages take further solves."""
+    """Of each case, from its emulator and its samples' costs. Forced outages take more solves."""
     sources = [one.source for one in subjects if isinstance(one.source, OutageSource)]
     if settings.adequacy_solves:
         sampler = ImportanceSampler(subjects, sources, settings.seed)
@@ -114,7 +118,11 @@ def shedding_cautions(shedding: Shedding, remedy: str) -> list[str]:
 
 
 def _shedding(subject: Subject, outcome: Outcome, reduction: Reduction | None) -> Shedding:
-    means, errors, measures = outcome.tally.means.clip(min=0), outcome.tally.errors(), outcome.measures
+    means, errors, measures = (
+        outcome.tally.means.clip(min=0),
+        outcome.tally.errors(),
+        outcome.measures,
+    )
     lolp, lolh, eens_mwh = min(float(means[LOLP]), 1.0), float(means[LOLH]), float(means[EENS])
     lolp_error, lolh_error, eens_error = _bounds(errors, [outcome])
     low, high = outcome.lolp_range or (max(lolp - lolp_error, 0), min(lolp + lolp_error, 1))
@@ -122,8 +130,12 @@ def _shedding(subject: Subject, outcome: Outcome, reduction: Reduction | None) -
     units = []
     if isinstance(source := subject.source, OutageSource):
         ids = (one.id for one in source.chains.series)
-        each = map(UnitRisk, ids, measures.by_unit(means).tolist(), measures.by_unit(errors).tolist())
-        units = sorted((unit for unit in each if unit.eens_mwh > 0), key=lambda unit: -unit.eens_mwh)
+        each = map(
+            UnitRisk, ids, measures.by_unit(means).tolist(), measures.by_unit(errors).tolist()
+        )
+        units = sorted(
+            (unit for unit in each if unit.eens_mwh > 0), key=lambda unit: -unit.eens_mwh
+        )
     return Shedding(
         chance=lolp,
         chance_low=low,

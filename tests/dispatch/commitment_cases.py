@@ -83,7 +83,9 @@ def _grid(rng, periods, reserves):
     offers = [{"storage": "store", "price": 1}, {"generator": "g0", "max_mw": 6}]
     toward = [reserve["id"] for reserve in reserves[:1]]
     return {
-        "branches": [line(a + b, a, b, rating_mw=rng.uniform(50, 110)) for a, b in ("ab", "bc", "ac")],
+        "branches": [
+            line(a + b, a, b, rating_mw=rng.uniform(50, 110)) for a, b in ("ab", "bc", "ac")
+        ],
         "outages": ["ab"],
         "storage": [store | {"discharge_efficiency": 0.8}],
         "wind_farms": [farm("wind", "b", forecast(30))],

@@ -30,7 +30,9 @@ _GROUPS = 100
 class ImportanceSampler:
     """Solves the same scenarios on every case."""
 
-    def __init__(self, subjects: Sequence[Subject], sources: Sequence[OutageSource], seed: int) -> None:
+    def __init__(
+        self, subjects: Sequence[Subject], sources: Sequence[OutageSource], seed: int
+    ) -> None:
         self._subjects, self._cases = subjects, [subject.case for subject in subjects]
         self._rng = np.random.default_rng([seed, Stream.ADEQUACY])
         pairs = zip(sources, subjects, strict=True)
@@ -59,7 +61,9 @@ class ImportanceSampler:
             guessed = measures.of(screened.shed_mwh[case], out)
             found = measures.of(results.period_shed_mwh, out[rows.ravel()]).reshape(*rows.shape, -1)
             sums = _sums(groups, pool.weights[:, None] * guessed, groups.max() + 1)
-            means, scatters, slopes = _two_phase(sums, guessed[rows], found, weights, measures.parents)
+            means, scatters, slopes = _two_phase(
+                sums, guessed[rows], found, weights, measures.parents
+            )
             on_record = None if recorded is None else recorded[case] * slopes[:HEADLINE]
             tally = Tally(means, scatters, on_record, own.horizon_days)
             outcomes.append(Outcome("weighted", tally, measures, results.sheds, unseen))
@@ -99,7 +103,7 @@ class ImportanceSampler:
         return solved
 
     def _groups(self, day: Indices) -> Indices:
-        """Independent parts of the pool. Scenarios that share a generated day are not independent."""
+        """Independent parts of the pool, which keep together scenarios of one generated day."""
         batches = self._subjects[0].batches
         if self._space.sources[0].base.fixed is not None or batches is None:
             return self._rng.permutation(len(day)) % _GROUPS
@@ -115,7 +119,9 @@ class ImportanceSampler:
             screened = self._screen(Space.of(self._cases, sources, days), _POOL // 2)
         pool, count = screened.pool, len(days[0])
         measures = Measures(self._cases[0].periods, self._cases[0].period_hours)
-        terms = (pool.weights[:, None] * measures.of(shed)[:, :HEADLINE] for shed in screened.shed_mwh)
+        terms = (
+            pool.weights[:, None] * measures.of(shed)[:, :HEADLINE] for shed in screened.shed_mwh
+        )
         return [count * _sums(pool.day, own, count) for own in terms]
 
 
@@ -145,4 +151,6 @@ def _sums(groups: Indices, terms: Floats, count: int) -> Floats:
 def _unseen_chance(weights: Floats, draws: Floats) -> float:
     """The largest probability of any set of scenarios that the sample misses 1 time in 20."""
     order = np.argsort(draws / np.maximum(weights, 1e-300))
-    return float(min(np.interp(RULE_OF_THREE, np.cumsum(draws[order]), np.cumsum(weights[order])), 1))
+    return float(
+        min(np.interp(RULE_OF_THREE, np.cumsum(draws[order]), np.cumsum(weights[order])), 1)
+    )

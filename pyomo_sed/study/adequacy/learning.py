@@ -113,7 +113,9 @@ def probes(space: Space, most: int) -> tuple[Indices, Flags]:
             deficits = need_mw[day][:, None] + np.cumsum(margin.lost_mw[:, units[nearest]], axis=1)
             # No probe takes more than half of the units, lest one region's loss hide another's.
             count = np.clip((deficits.max(axis=0) <= 0).sum(), 1, (len(units) + 1) // 2)
-            found.append(np.broadcast_to(np.isin(np.arange(shape[1]), units[nearest[:count]]), shape))
+            found.append(
+                np.broadcast_to(np.isin(np.arange(shape[1]), units[nearest[:count]]), shape)
+            )
             lost[[centre, *nearest[:count]]] = True
             remoteness = np.minimum(remoteness, distances[centre])
     return np.full(len(found), day), np.array(found, bool).reshape(len(found), *shape)

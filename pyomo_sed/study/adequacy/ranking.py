@@ -92,7 +92,9 @@ def rank_samples(subject: Subject, cost: Cost, solves: Solves, costs: Floats) ->
     return Outcome(method, tally, measures, results.sheds, unseen, (low, high))
 
 
-def _scores(subject: Subject, cost: Cost, solves: Solves, found: Floats, *, all_solved: bool) -> list[_Score]:
+def _scores(
+    subject: Subject, cost: Cost, solves: Solves, found: Floats, *, all_solved: bool
+) -> list[_Score]:
     """For LOLP, LOLH and EENS in turn, the score that sorts the solves best."""
     results, days, layout = solves.results[cost.case], solves.days[cost.case], subject.layout
     scores = [_Score.of_values(lambda d: layout.peak_net_load_mw(d.values_mw), days)]
@@ -113,7 +115,9 @@ def _scores(subject: Subject, cost: Cost, solves: Solves, found: Floats, *, all_
     return list(map(best, (by_price + scores, by_price + scores, scores), found.T))
 
 
-def _on_record(subject: Subject, cost: Cost, scores: list[_Score], found: Floats, values: Floats) -> Floats | None:
+def _on_record(
+    subject: Subject, cost: Cost, scores: list[_Score], found: Floats, values: Floats
+) -> Floats | None:
     """Recorded days × the headline measures, if there are such days."""
     if (days := subject.recorded) is None or subject.source.fixed is not None:
         return None if days is None else values
@@ -147,7 +151,7 @@ def _lull(signs: Floats, solved: Draws) -> _Score:
 
 
 def _unexplained_cost(subject: Subject, days: Draws, costs: Floats, shed_mwh: Floats) -> _Score:
-    """Shedding regressed on cost and net supply: in effect, the cost that the supply leaves over."""
+    """Shedding regressed on cost and net supply: in effect, the cost left unexplained."""
 
     def columns(days: Draws, costs: Floats) -> Floats:
         energy = days.values_mw.sum(axis=1) @ [one.sign for one in subject.source.series]

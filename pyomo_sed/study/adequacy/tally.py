@@ -43,13 +43,23 @@ class Measures:
         sheds = shed_mwh.sum(axis=1) > SHED_MWH
         short = sheds[:, None] & (shed_mwh > SHED_MWH / self.periods)
         shed_mwh = shed_mwh * short
-        columns = [sheds, self.period_hours * short.sum(axis=1), shed_mwh.sum(axis=1), short, shed_mwh]
+        columns = [
+            sheds,
+            self.period_hours * short.sum(axis=1),
+            shed_mwh.sum(axis=1),
+            short,
+            shed_mwh,
+        ]
         if self.chance_out is not None and out is not None:
             # A unit that is always out has no scenario to show what it would save.
-            inverse = np.divide(1, 1 - self.chance_out, where=self.chance_out < 1, out=0 * self.chance_out)
+            inverse = np.divide(
+                1, 1 - self.chance_out, where=self.chance_out < 1, out=0 * self.chance_out
+            )
             due = np.zeros((len(sheds), out.shape[2]))
             for t, rows in enumerate(short.T):
-                due[rows] += shed_mwh[rows, t, None] * (out[rows, t] - self.chance_out[t]) * inverse[t]
+                due[rows] += (
+                    shed_mwh[rows, t, None] * (out[rows, t] - self.chance_out[t]) * inverse[t]
+                )
             columns.append(due)
         return np.column_stack(columns)
 
