@@ -30,7 +30,13 @@ class Sites:
 
 
 def find_sites(
-    rows: Rows, values: Floats, free: list[str], answers: Answers, *, several_series: bool, most_keys: int = 1
+    rows: Rows,
+    values: Floats,
+    free: list[str],
+    answers: Answers,
+    *,
+    several_series: bool,
+    most_keys: int = 1,
 ) -> Sites | None:
     """Each row's site, if the table is long. `values` show whether rows of one time differ.
 
@@ -43,6 +49,18 @@ def find_sites(
     given = [table.column_named(answers.site_column)] if answers.site_column else []
     needless = functools.cache(lambda: not _times_clash(rows, values, 0))
     lone = None
+
+    def together(told_apart_by: Floats) -> Sites | None:
+        keys = [
+            c for c in table.labels if c in given + named or (c in others and _is_text(table, c))
+        ]
+        for sites in _combined(table, keys, most_keys):
+            plausible = len(sites.names) - 1 <= len(values) / FEWEST_ROWS_PER_KEY
+            plausible &= {*given} <= {*sites.columns}
+            if plausible and not _times_clash(rows, told_apart_by, sites.codes):
+                return sites
+        return None
+
     for column in given or named + others:
         # Only a heading that says "site" may split rows whose times are already distinct.
         if not given and (column in others or several_series) and needless():
@@ -57,14 +75,15 @@ def find_sites(
                     break
             plausible = given or 1 < count <= len(values) / FEWEST_ROWS_PER_KEY
             if plausible and not _times_clash(rows, values, sites.codes):
+                # Two zones with equal values look like repeated rows, but a second key parts them.
+                every_row = np.arange(len(values), dtype=float) if most_keys > 1 else None
+                if every_row is not None and _times_clash(rows, every_row, sites.codes):
+                    return together(every_row) or sites
                 return sites
     if needless():
         return lone
-    keys = [c for c in table.labels if c in given + named or (c in others and _is_text(table, c))]
-    for sites in _combined(table, keys, most_keys):
-        plausible = len(sites.names) - 1 <= len(values) / FEWEST_ROWS_PER_KEY
-        if plausible and {*given} <= {*sites.columns} and not _times_clash(rows, values, sites.codes):
-            return sites
+    if combined := together(values):
+        return combined
     raise table.error(
         "many times come more than once, with different values. If the rows are of several sites, "
         f"name their column with --read-as site-column=NAME (of {listed(list(table.labels))}); "
@@ -134,4 +153,6 @@ def rows_of_sites(table: Table, sites: Sites, values: Floats) -> Iterator[tuple[
         if name:
             yield name, positions
         elif (measured := np.isfinite(values[positions])).any():
-            raise table.error(f"the site in {listed(sites.columns)} is missing", positions[measured][0])
+            raise table.error(
+                f"the site in {listed(sites.columns)} is missing", positions[measured][0]
+            )

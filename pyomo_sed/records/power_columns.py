@@ -124,7 +124,8 @@ def _split(
     columns = [
         column
         for column in columns
-        if column in (probe, *asked) or (column not in sites.columns and _varies(table, column, parts))
+        if column in (probe, *asked)
+        or (column not in sites.columns and _varies(table, column, parts))
     ]
     wide = _named(table, columns, None)
     return [

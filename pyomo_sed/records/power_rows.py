@@ -81,7 +81,9 @@ def power_table(
         if (due := _rows_due(rows, positions, raw)) is not None:
             raw, positions = raw[due], due if positions is None else positions[due]
         if not parts or positions is not last_positions:
-            parts.append(replace(rows, series=[]) if positions is None else rows.take(positions, []))
+            parts.append(
+                replace(rows, series=[]) if positions is None else rows.take(positions, [])
+            )
         last_positions = positions
         name = offer.name if offer.named or len(chosen) > 1 else None
         parts[-1].series.append(Readings(name, _converted(parts[-1], raw, unit)))

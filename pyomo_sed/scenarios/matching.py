@@ -157,8 +157,9 @@ def match_cases(
         has = f"its series are {listed(sites)}" if sites else "it has no plants or load profiles"
         raise InputError(
             f'"{unknown[0]}"{f" and {len(unknown) - 1} more" * (len(unknown) > 1)}: no series of '
-            f"{cases[0].name} has that name{suggestion(unknown[0], sites)}; {has}. Name each column "
-            "as a plant's site or id, or as a load profile, or choose with --column SERIES=NAME"
+            f"{cases[0].name} has that name{suggestion(unknown[0], sites)}; {has}. Name each "
+            "column as a plant's site or id, or as a load profile, or choose with "
+            "--column SERIES=NAME"
         )
     return matchings
 

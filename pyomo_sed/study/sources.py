@@ -69,7 +69,8 @@ def open_sources(
         scenarios = OwnRecords.bundled(cases)
     if scenarios is not None and (records is not None or forecasts is not None):
         raise InputError(
-            "give either --scenarios, which are used as they are, or --records to generate them from"
+            "give either --scenarios, which are used as they are, or --records to generate "
+            "them from"
         )
     if isinstance(model := records if scenarios is None else scenarios, ScenarioModel):
         learner = model.learner

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tests.records.power_for_tests import NORTH, SOUTH, assert_series, days_across, said, text
 
 import pyomo_sed as sed
+from tests.records.power_for_tests import NORTH, SOUTH, assert_series, days_across, said, text
 
 BOTH = {"north": NORTH, "south": SOUTH}
 US, EU = "{t:%m/%d/%Y}", "{t:%d.%m.%Y}"
