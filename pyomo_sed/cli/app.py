@@ -9,7 +9,19 @@ from typing import Annotated
 
 import typer
 
-from pyomo_sed.cli import backtest, bench, check, commit, compare, convert, records, scenarios, solve, study, wind
+from pyomo_sed.cli import (
+    backtest,
+    bench,
+    check,
+    commit,
+    compare,
+    convert,
+    records,
+    scenarios,
+    solve,
+    study,
+    wind,
+)
 from pyomo_sed.cli.output import delivery, note, say
 from pyomo_sed.errors import SedError, SedWarning
 from pyomo_sed.version import __version__

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 RiskOption = Annotated[
     float,
-    typer.Option("--risk", metavar="W", help="Make (1 - W) x mean + W x CVaR least, for W from 0 to 1."),
+    typer.Option(
+        "--risk", metavar="W", help="Make (1 - W) x mean + W x CVaR least, for W from 0 to 1."
+    ),
 ]
 NoJudgeOption = Annotated[
     bool,

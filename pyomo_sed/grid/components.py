@@ -5,11 +5,8 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from pyomo_sed.errors import warn
-from pyomo_sed.grid.costs import Cost as Cost
 from pyomo_sed.grid.fields import Component, Id, NonNegative, Number, Positive, require_order
-from pyomo_sed.grid.generators import Generator as Generator
 from pyomo_sed.grid.messages import quoted
-from pyomo_sed.grid.plants import WindFarm as WindFarm
 
 
 def _require_two_ends(from_bus: str, to_bus: str) -> None:

@@ -56,6 +56,8 @@ def extended(case: Case, following: Case, periods: int) -> Case:
     return case.derive(
         change=change,
         periods=total,
-        profiles={name: joined(v, following.profiles.get(name)) for name, v in case.profiles.items()},
+        profiles={
+            name: joined(v, following.profiles.get(name)) for name, v in case.profiles.items()
+        },
         emission_cap_t=case.emission_cap_t and case.emission_cap_t * total / case.periods,
     )

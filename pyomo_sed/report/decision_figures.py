@@ -36,7 +36,9 @@ def schedule_changes(decision: Decision, ax: Axes | None = None) -> Axes:
     for row, state in zip(at, states, strict=True):
         ax.pcolormesh(edges, [row - 0.38, row + 0.38], [state], cmap=colours, vmin=0, vmax=3)
     names = {BLUE: "Added", ORANGE: "Dropped", GREY: "On in both"}
-    draw.legend(ax, [(Patch(color=colour), name) for colour, name in names.items()], over_names=True)
+    draw.legend(
+        ax, [(Patch(color=colour), name) for colour, name in names.items()], over_names=True
+    )
     return ax
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pyomo_sed.decisions.committing.wording import proven, verdict
 from pyomo_sed.decisions.committing.result import FORECAST, Decision, policy_label, policy_rows
+from pyomo_sed.decisions.committing.wording import proven, verdict
 from pyomo_sed.files import PathLike
 from pyomo_sed.report import decision_figures
 from pyomo_sed.report.page import write_page
@@ -37,7 +37,7 @@ def write_decision(decision: Decision, folder: PathLike) -> Path:
 
 
 def _premium(decision: Decision) -> tuple[float, float] | None:
-    """The chance that the forecast's schedule would have been cheaper, and by how much it is then."""
+    """The chance that the forecast's schedule would have been cheaper, and by how much."""
     before, weights = decision.policies.get(FORECAST), np.array(decision.weights)
     if before is None or before.failure or decision.chosen == FORECAST:
         return None

@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 
 import pyomo_sed as sed
+from pyomo_sed.decisions.backtesting.days import Calendar
+from pyomo_sed.decisions.backtesting.options import BacktestOptions
+from pyomo_sed.decisions.backtesting.playing import Player
 from tests.decisions.towns import town
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.SedWarning")
@@ -95,15 +98,18 @@ def test_stored_energy_is_carried_over_midnight():
 
 def test_the_stochastic_policy_learns_nothing_from_its_day_or_later():
     case, (actual, forecasts) = case_with_memory(), history()
-    day = {"start": "2021-02-01", "end": "2021-02-01", "policies": ["stochastic"], "samples": 50}
+    rules = BacktestOptions(actual, forecasts, **DAYS, samples=50).rules()
+    first = np.datetime64(DAYS["start"])
+    day = Calendar(case, actual, forecasts, np.array([first]), 12).day(first.item())
 
-    def schedule(calm):
+    def drawn_mw(calm):
         values = np.where(calm[:, None, None], 0.01 * actual.values, actual.values)
-        result = sed.backtest(case, dataclasses.replace(actual, values=values), forecasts, **day)
-        return result.policies["stochastic"].online
+        player = Player(dataclasses.replace(actual, values=values), forecasts, rules, None)
+        return player.scenarios(day).values_mw
 
-    later = actual.dates >= np.datetime64("2021-02-01")
-    assert schedule(later) == schedule(later & False) != schedule(~later)
+    later = actual.dates >= first
+    assert np.array_equal(drawn_mw(later), drawn_mw(later & False))
+    assert drawn_mw(~later).mean() < 0.5 * drawn_mw(later).mean()
 
 
 def test_the_command_resumes_stores_and_draws(cli, tmp_path):

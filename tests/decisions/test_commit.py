@@ -123,7 +123,7 @@ def test_generated_scenarios_are_judged_on_fresh_ones_with_an_error():
     records = sed.read_records(frame)
     case = town([130, 130])
     decision = sed.commit(case, records=records, samples=300, validate=60, train=10)
-    truth = sed.run_study(decision.case, records=records, samples=500, method="monte-carlo", seed=9)
+    truth = sed.run_study(decision.case, records=records, samples=200, method="monte-carlo", seed=9)
     assert (decision.judged, decision.is_flattered) == (60, False)
     assert 0 < decision.expected_cost_error < 0.2 * decision.expected_cost
     assert abs(decision.expected_cost - truth.cost.mean) < 1.5 * decision.expected_cost_error

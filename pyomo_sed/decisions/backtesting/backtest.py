@@ -83,7 +83,8 @@ def conduct_backtest(
         timeless = dataclasses.replace(rules, start="", end="", policies=[])
         work = digest("backtest", hashes | {"case": ""}, vars(timeless))
         how = {f.name: getattr(options, f.name) for f in dataclasses.fields(Execution)}
-        with Runner(player, work, Execution(**how | {"progress": None})) as runner:
+        silent = dataclasses.replace(Execution(**how), progress=None)
+        with Runner(player, work, silent) as runner:
             records = _play(runner, calendar, dates.tolist(), rules.policies, options)
             result = Backtest(
                 case=calendar.first.name,

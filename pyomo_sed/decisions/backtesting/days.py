@@ -62,7 +62,9 @@ class Calendar:
             sources += FixedSource.for_cases([case], records.select(dates=wanted))
         self._series = sources[0].series
         if failing := [one.name for one in self._series if one.role == "availability"]:
-            raise InputError(f'"{failing[0]}": a back-test takes no records of units\' availability')
+            raise InputError(
+                f'"{failing[0]}": a back-test takes no records of units\' availability'
+            )
         self._actual, self._forecast = (
             dict(zip(np.asarray(one.dates).tolist(), one.fixed.values_mw, strict=True))
             for one in sources

@@ -9,7 +9,7 @@ from pyomo_sed.decisions.backtesting.result import POLICIES, Rules
 from pyomo_sed.decisions.committing.options import CommitOptions
 from pyomo_sed.dispatch.fast.prepare import Customize
 from pyomo_sed.errors import InputError
-from pyomo_sed.formats.table import as_date
+from pyomo_sed.formats.source import as_date
 from pyomo_sed.records.calendar import HOURS_PER_DAY
 from pyomo_sed.records.records import Records
 from pyomo_sed.scenarios.learning import require_records

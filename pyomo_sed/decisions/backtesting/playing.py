@@ -71,7 +71,9 @@ class Player:
         else:
             few, risk = recourse.condensed(self.scenarios(day), self.rules.risk)
             choice = recourse.for_scenarios(few, risk)
-        came = recourse.held(choice.online, day.foreseen_mw if turn.policy == PERFECT else day.came_mw)
+        came = recourse.held(
+            choice.online, day.foreseen_mw if turn.policy == PERFECT else day.came_mw
+        )
         dispatch = self._first_day(released(today), recourse, came)
         return planned | {
             "cost": dispatch.cost,
@@ -88,7 +90,8 @@ class Player:
         """The day's own part of a solution over the look-ahead, costed by the day's own model."""
         periods = today.periods
         series = tuple(
-            dataclasses.replace(one, own_mw=one.own_mw[:periods]) for one in solved.compiled.uncertain
+            dataclasses.replace(one, own_mw=one.own_mw[:periods])
+            for one in solved.compiled.uncertain
         )
         program, network = prepare(today, self.customize, series).program, Network(today)
         values = dict(zip(solved.compiled.program.columns, choice.x.tolist(), strict=True))

@@ -42,7 +42,9 @@ class State:
         for unit, lasted_h, mw in zip(case.generators, self.lasted_h, self.output_mw, strict=True):
             units[unit.id] = {"p_initial_mw": float(mw)}
             if unit.commitment:
-                units[unit.id]["commitment"] = dict(unit.commitment) | {"initial_h": float(lasted_h)}
+                units[unit.id]["commitment"] = dict(unit.commitment) | {
+                    "initial_h": float(lasted_h)
+                }
         levels = zip(case.storage, self.stored_mwh.tolist(), strict=True)
         stores = {store.id: {"initial_mwh": mwh} for store, mwh in levels}
         return with_end_levels(case).derive(change={"generators": units, "storage": stores})

@@ -55,7 +55,9 @@ class Candidates(Runner):
         self.recourse = day_ahead = Chooser(released(case), *settings)
         if choices.judge and self.recourse.case is not case:
             day_ahead = Chooser(case, *settings)
-        work = digest("schedules", plan.inputs[0].model_hash, [s.name for s in series], settings[2:])
+        work = digest(
+            "schedules", plan.inputs[0].model_hash, [s.name for s in series], settings[2:]
+        )
         how = plan.options
         if self.recourse.is_tiny and how.jobs is None and how.scheduler is None:
             how = dataclasses.replace(how, jobs=1)

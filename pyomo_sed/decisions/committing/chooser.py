@@ -82,7 +82,7 @@ class Chooser:
 
     def takes_whole(self, draws: Draws) -> bool:
         """Whether each of these scenarios can have its own copy of the model."""
-        return np.count_nonzero(draws.weights) <= self._affordable_copies
+        return int(np.count_nonzero(draws.weights)) <= self._affordable_copies
 
     def condensed(self, draws: Draws, risk: float) -> tuple[Draws, float]:
         """The scenarios and the risk to choose on. Bands carry the risk in their weights."""

@@ -11,7 +11,6 @@ from scipy.special import stdtrit
 
 from pyomo_sed.decisions.committing import bands
 from pyomo_sed.decisions.committing.candidates import Candidates, Request
-from pyomo_sed.decisions.committing.wording import decision_cautions
 from pyomo_sed.decisions.committing.chooser import Choice
 from pyomo_sed.decisions.committing.judging import Judge, Trial
 from pyomo_sed.decisions.committing.options import CommitOptions
@@ -27,14 +26,15 @@ from pyomo_sed.decisions.committing.result import (
     Schedule,
 )
 from pyomo_sed.decisions.committing.store import reopen_decision, save_decision
+from pyomo_sed.decisions.committing.wording import decision_cautions
 from pyomo_sed.dispatch.limits import relative_gap
 from pyomo_sed.dispatch.schedules import own_mw
 from pyomo_sed.grid.horizon import with_values
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.grid.series import case_series
 from pyomo_sed.scenarios.outages import OutageSource
-from pyomo_sed.study.adequacy.weighted import weighted_scenarios
 from pyomo_sed.scenarios.source import Draws, Source
+from pyomo_sed.study.adequacy.weighted import weighted_scenarios
 from pyomo_sed.study.commitment import Commitment, second_stage, slow_units, with_schedule
 from pyomo_sed.study.options import SourceInputs, with_options
 from pyomo_sed.study.plan import Command, Plan
@@ -187,7 +187,7 @@ def _foresight(
     foreseen = [one.cost for one in candidates.choose(requests, "committing with foresight")]
     # A search stops within its gap, and foresight could always take a schedule that was judged.
     known = [trial.solved.cost[rows] for trial in trials if trial.solved is not None]
-    savings = costs[rows] - np.min([foreseen, *known], axis=0)
+    savings = costs[rows] - np.vstack([foreseen, *known]).min(axis=0)
     if is_all:
         error = judge.error(lambda k: float(np.average(savings[k], weights=weights[k])))
         return Foresight(Difference(float(weights @ savings), error), count)

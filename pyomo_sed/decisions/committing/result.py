@@ -133,7 +133,7 @@ class Decision(DecisionSummary):
             the stochastic schedule gained nothing.
         online: 1 or 0 in each period, by slow unit.
         expected_cost: The mean cost in $ over the judged scenarios, with fast-start units in
-            fractions. `expected_cost_error` is its 95% bound, and `whole_units` what whole ones add.
+            fractions. `expected_cost_error` is its 95% bound. `whole_units` is what whole ones add.
         policies: The figures of each policy that was judged, by its name.
         quantile: The quantile of each period's net load that the best quantile rule commits for.
         samples, judged: The number of scenarios that the choice was made on, and judged on.
@@ -175,7 +175,11 @@ def policy_rows(decision: DecisionSummary) -> list[list[str]]:
     for name, one in decision.policies.items():
         figures = ["infeasible", "", "", ""]
         if one.cost and one.saving:
-            figures = [f"{one.cost.mean:z,.0f}", f"{one.cost.cvar95:z,.0f}", f"{one.eens_mwh:z,.1f}"]
+            figures = [
+                f"{one.cost.mean:z,.0f}",
+                f"{one.cost.cvar95:z,.0f}",
+                f"{one.eens_mwh:z,.1f}",
+            ]
             figures.append("chosen" if name == decision.chosen else said(one.saving))
         rows.append([policy_label(decision, name), *figures])
     if foresight := decision.foresight:

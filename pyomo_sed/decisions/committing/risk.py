@@ -37,11 +37,12 @@ def search_with_risk(
         problem = _with_cvar(outer.problem, task, program, weights, risk)
         found = search(task.with_problem(problem), limits, starts)
         starts = [found.x]
-        fits = outer.missing_tangents(found.x[:width], max(limits.gap / 10, 1e-8)) is None
-        if fits or limits.seconds_left() <= 0:
+        costs = np.array([program.objective(found.x[columns]) for columns in task.places])
+        cost = objective(costs, weights, risk)
+        if limits.is_met(cost, found.bound) or limits.seconds_left() <= 0:
             break
-    costs = np.array([program.objective(found.x[columns]) for columns in task.places])
-    cost = objective(costs, weights, risk)
+        if outer.missing_tangents(found.x[:width], max(limits.gap / 10, 1e-8)) is None:
+            break
     return dataclasses.replace(found, cost=cost, bound=min(found.bound, cost))
 
 
@@ -71,7 +72,9 @@ def _squares(task: Task, weights: Floats, width: int) -> sp.csr_matrix:
     roots, given = square_roots(task.problem), len(task.problem.linear)
     copies = np.bincount(task.places.ravel(), minlength=given)
     if len(weights) > 1 and (copies[roots.indices] > 1).any():
-        raise InputError("customize: with a risk, the cost cannot be quadratic in on, start or stop")
+        raise InputError(
+            "customize: with a risk, the cost cannot be quadratic in on, start or stop"
+        )
     owner = np.zeros(given, int)
     owner[task.places] = np.arange(len(weights))[:, None]
     copy = owner[roots.indices[roots.indptr[:-1]]]

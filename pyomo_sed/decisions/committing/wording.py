@@ -62,6 +62,6 @@ def proven(proof: Proof) -> str:
             "the scenarios that it was chosen on."
         )
     return (
-        f"The stochastic schedule is within {proof.gap:.2%} of the optimum for {proof.copies} bands "
-        "of net load, and is not proven optimal for the scenarios themselves."
+        f"The stochastic schedule is within {proof.gap:.2%} of the optimum for {proof.copies} "
+        "bands of net load, and is not proven optimal for the scenarios themselves."
     )
