@@ -86,7 +86,7 @@ def _terms(expression: Any) -> dict[str, float]:
         return terms
     if isinstance(expression, RelationalExpression):
         for place, side in enumerate(expression.args):
-            label = f"{expression.getname()} {place}"
+            label = f"{type(expression).__name__} {place}"
             terms |= {f"{label} {name}": value for name, value in _terms(side).items()}
         return terms
     found = generate_standard_repn(expression)
