@@ -1,4 +1,4 @@
-"""Measures the figures of docs/comparing.md: whether `compare` is as sure as it says.
+"""Measures the figures of docs/how-to/comparing.md: whether `compare` is as sure as it says.
 
     python scripts/compare_coverage.py --cache DIR
 
@@ -9,7 +9,6 @@ if a figure misses its target.
 
 import argparse
 import dataclasses
-import hashlib
 import math
 import sys
 import warnings
@@ -17,34 +16,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from accuracy import Figure, with_storage
+from accuracy_bench import Bench, Figure, with_storage
 from scipy.special import stdtrit
 
 import pyomo_sed as sed
-from pyomo_sed.files import atomic_path
-from pyomo_sed.grid.network import Floats
-from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.solving.solver import DaySolver
 from pyomo_sed.study.statistics import CostStatistics
 
 HELD_SHARE = 17 / 20
 STATISTICS = ("mean", "std", "q025", "q975")
 
 
-def solved_costs(cache: Path, case: Case, wind_mw: Floats) -> Floats:
-    """Each day's cost from the solver, kept for later runs."""
-    key = hashlib.sha256(case.model_dump_json().encode() + wind_mw.tobytes()).hexdigest()
-    path = cache / f"costs-{key[:24]}.npy"
-    if not path.exists():
-        with DaySolver(case, jobs=1) as solver, atomic_path(path) as scratch:
-            np.save(scratch, solver.solve(wind_mw).cost)
-    return np.asarray(np.load(path))
-
-
 def measure(cache: Path, seed: int, samples: int, train: int) -> dict[str, float]:
     cases = [sed.load_case("ieee118"), with_storage()]
     comparison = sed.compare(cases, samples=samples, train=train, seed=seed, jobs=1)
-    first, second = (solved_costs(cache, *p) for p in zip(cases, comparison.wind_mw, strict=True))
+    first, second = (
+        Bench(cache).solve(*p).cost for p in zip(cases, comparison.wind_mw, strict=True)
+    )
     saving, true = comparison.options[1].saving, CostStatistics.of(first - second)
     assert saving is not None
     days = comparison.solves // len(cases)

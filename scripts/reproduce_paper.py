@@ -15,14 +15,13 @@ from pathlib import Path
 
 import GPy
 import numpy as np
-from accuracy import SEEDS, TRUTH_SEED, Bench, run, variant
+from accuracy_bench import SEEDS, TRUTH_SEED, Bench, bundled_wind, run, variant
 from matplotlib.figure import Figure
 
 import pyomo_sed as sed
 from pyomo_sed.files import atomic_path
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.report.drawing import BLUE, GREY, INK, ORANGE, PALE, RED, prepared
-from pyomo_sed.study.run import wind_for
 from pyomo_sed.study.statistics import CostStatistics
 from pyomo_sed.surrogate.kernels import make_kernel
 from pyomo_sed.wind.bundled import RATED_KW, bundled_pairs, bundled_power_curve
@@ -47,9 +46,10 @@ class Experiment:
     def __init__(self, bench: Bench, farm_mw: float, samples: int, seeds: range) -> None:
         self.bench, self.farm_mw, self.seeds = bench, farm_mw, seeds
         self.case = variant(farm_mw=farm_mw)
-        wind = wind_for(self.case, None)
-        self.days = wind.sample(samples, TRUTH_SEED), wind.recorded()
-        self.solved = Costs(*(bench.solve(self.case, days).cost for days in self.days))
+        source = bundled_wind(self.case)
+        self.days = source.model.sample(samples, TRUTH_SEED), source.model.recorded()
+        winds_mw = (source.read(days).values_mw for days in self.days)
+        self.solved = Costs(*(bench.solve(self.case, wind_mw).cost for wind_mw in winds_mw))
 
     def emulated(self, method: str, solves: int) -> Costs:
         def predictions(seed: int) -> list[list[float]]:
@@ -148,7 +148,7 @@ def _cells(costs: Floats) -> str:
 
 def print_distance_correlations() -> None:
     """The paper's Table IV."""
-    wind = wind_for(variant(), None)
+    wind = bundled_wind(variant()).model
     sites = list(wind.kles_)
     pairs = list(itertools.combinations(range(len(sites)), 2))
     print("| mode | " + " | ".join(f"{sites[a]} – {sites[b]}" for a, b in pairs) + " |")

@@ -1,4 +1,4 @@
-"""Makes the table of docs/rivals.md: error against solves, for our methods and two outside ones.
+"""Makes the table of docs/methods/rivals.md: error against solves, for our methods and two outside ones.
 
     python -m venv rivals && rivals/bin/pip install openturns smt
     python scripts/rivals.py --cache DIR --python rivals/bin/python
@@ -22,13 +22,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from accuracy import SEEDS, TRUTH_SAMPLES, TRUTH_SEED, Bench, run, variant
+from accuracy_bench import SEEDS, TRUTH_SAMPLES, TRUTH_SEED, Bench, bundled_wind, run, variant
 
 import pyomo_sed as sed
 from pyomo_sed.files import write_atomically
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.run import wind_for
-from pyomo_sed.study.sampling import Days
 from pyomo_sed.surrogate.gp import GaussianProcess
 from pyomo_sed.wind.model import WindSamples
 
@@ -77,9 +75,10 @@ class Contest:
 
     def __init__(self, bench: Bench, samples: int, seeds: range) -> None:
         self.bench, self.seeds, self.case = bench, seeds, variant()
-        self.wind = wind_for(self.case, None)
+        self.source = bundled_wind(self.case)
+        self.wind = self.source.model
         self.unseen = self.wind.sample(samples, TRUTH_SEED)
-        self.true = bench.solve(self.case, self.unseen).cost
+        self.true = bench.solve(self.case, self.source.read(self.unseen).values_mw).cost
         self._designs: dict[int, list[tuple[WindSamples, Floats, Floats]]] = {}
 
     def score(self, predictions: Floats) -> Score:
@@ -92,7 +91,7 @@ class Contest:
         if solves not in self._designs:
             drawn = [self.wind.sample(solves, seed) for seed in self.seeds]
             every = self.wind.from_coefficients(np.concatenate([d.coefficients for d in drawn]))
-            solved = self.bench.solve(self.case, every)
+            solved = self.bench.solve(self.case, self.source.read(every).values_mw)
             assert solved.gradient is not None
             parts = (np.split(values, len(drawn)) for values in (solved.cost, solved.gradient))
             self._designs[solves] = list(zip(drawn, *parts, strict=True))
@@ -155,7 +154,7 @@ class Contest:
         )
 
     def _power_mw(self, days: WindSamples) -> Floats:
-        return Days.of(days, self.case).wind_mw.reshape(len(days), -1)
+        return self.source.read(days).values_mw.reshape(len(days), -1)
 
     def _kle_gradient(self, days: WindSamples, gradient: Floats) -> Floats:
         columns = []

@@ -14,11 +14,16 @@ from scipy.special import expit
 
 from pyomo_sed.surrogate.mean import Array
 
+# Beside one ridge for each input: two for the merit order, and three for lines that several load.
 _SHARED_RIDGES = 5
+# Each ridge becomes a term of the emulator, whose fit grows with the cube of their number.
 _MOST_RIDGES = 24
+# A step takes rows × parameters² operations, so these keep a fit to about a second.
 _MOST_PARAMETERS = 600
 _MOST_ROWS = 3000
+# Only the directions are kept, and they settle long before the steps' heights do.
 _STEPS = 25
+# Weak penalties: a ridge that is not needed fades out, and a sharp step stays finite.
 _HEIGHT_DECAY = 1e-4
 _DIRECTION_DECAY = 1e-6
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -98,12 +97,6 @@ def budget_of(
         history_days=days,
         history_block_days=block_days(days, horizon_days),
     )
-
-
-def error_budget(trained: Any, recorded_costs: Floats, horizon_days: int) -> ErrorBudget:
-    solves = trained.solves
-    estimate = Estimate(trained.costs, solves.sample, solves.results.cost, trained.unseen_costs)
-    return budget_of(estimate, hypercubes(len(trained.costs)), recorded_costs, horizon_days)
 
 
 def emulator_error(estimate: Estimate) -> Floats:

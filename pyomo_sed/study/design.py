@@ -1,16 +1,15 @@
 """Which samples are worth a solve."""
 
-from typing import Any
-
 import numpy as np
 
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.study.emulators import Emulator, Inputs, _mw
+from pyomo_sed.scenarios.source import Draws
+from pyomo_sed.study.emulators import Emulator
 from pyomo_sed.study.layout import Layout
 from pyomo_sed.study.sampling import Indices, evenly
 from pyomo_sed.surrogate.spacing import equal_cells, spread_out
 
-# Each candidate costs a variance, which is dearer than a prediction; 600 are 15 for each solve.
+# Each candidate costs a variance, which takes longer than a prediction; 600 are 15 for each solve.
 _CANDIDATES = 600
 _CANDIDATES_PER_SOLVE = 3
 # The tail is the share of days that CVaR averages, and gets this many candidates of its own.
@@ -20,25 +19,15 @@ _TAIL_CANDIDATES = 150
 _CELL_CANDIDATES = 4000
 
 
-def peak_net_load_mw(wind_mw: Floats, load_mw: Floats) -> Floats:
-    return np.asarray((load_mw - wind_mw.sum(axis=2)).max(axis=1))
-
-
-class _WindOnly:
-    def __init__(self, load_mw: Any) -> None:
-        self.supply_mw = lambda mw: mw
-        self.net_supply_mw = lambda mw: mw.sum(axis=2)
-        self.peak_net_load_mw = lambda mw: peak_net_load_mw(mw, load_mw)
-
-
 class Design:
     """Chooses among the samples, each at most once. `weights` are None if they are equal."""
 
-    def __init__(self, samples: Inputs, layout: Any, weights: Floats | None = None) -> None:
-        layout = layout if isinstance(layout, Layout) else _WindOnly(layout)
+    def __init__(self, samples: Draws, layout: Layout, weights: Floats | None = None) -> None:
         self._samples, self._layout, self._weights = samples, layout, weights
-        self._by_energy = np.argsort(layout.net_supply_mw(_mw(samples)).sum(axis=1), kind="stable")
-        self._by_peak = np.argsort(-layout.peak_net_load_mw(_mw(samples)), kind="stable")
+        self._by_energy = np.argsort(
+            layout.net_supply_mw(samples.values_mw).sum(axis=1), kind="stable"
+        )
+        self._by_peak = np.argsort(-layout.peak_net_load_mw(samples.values_mw), kind="stable")
         self.taken: list[int] = []
 
     def first(self, count: int) -> Indices:
@@ -90,7 +79,8 @@ class Design:
         if self._weights is None:
             return evenly(len(self._samples), count)
         reached = np.cumsum(self._weights[self._by_energy])
-        return np.searchsorted(reached, reached[-1] * (np.arange(count) + 0.5) / max(count, 1))
+        middles = reached[-1] * (np.arange(count) + 0.5) / max(count, 1)
+        return np.asarray(np.searchsorted(reached, middles))
 
     def _candidates(self, count: int) -> Indices:
         """The days taken, an even share of all days, and many of the leanest and the tightest."""
@@ -101,7 +91,9 @@ class Design:
         return np.unique(np.concatenate(parts)).astype(np.intp)
 
     def _points(self, days: Indices) -> Floats:
-        return np.asarray(self._layout.supply_mw(_mw(self._samples)[days]).reshape(len(days), -1))
+        return np.asarray(
+            self._layout.supply_mw(self._samples.values_mw[days]).reshape(len(days), -1)
+        )
 
     def _take_spread(self, candidates: Indices, count: int, interest: Floats | float = 1.0) -> None:
         taken = np.searchsorted(candidates, self.taken).tolist()

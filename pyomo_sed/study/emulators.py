@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 
 from pyomo_sed.grid.network import Floats
+from pyomo_sed.scenarios.source import Draws
 from pyomo_sed.study.layout import Layout
 from pyomo_sed.study.settings import Settings
 from pyomo_sed.surrogate.gp import GaussianProcess
@@ -21,20 +22,6 @@ _MOST_AXES = 10
 _MOST_DAYS = 500
 
 
-class Inputs(Protocol):
-    """Days as the solver sees them, and as the paper's emulator does."""
-
-    @property
-    def values_mw(self) -> Floats: ...
-
-    @property
-    def coefficients(self) -> Floats: ...
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, days: Any, /) -> Self: ...
-
-
 @dataclass(frozen=True)
 class Emulator:
     """One that `uses_prices` works on the series in MW, and `gp` on their latent coefficients."""
@@ -45,7 +32,6 @@ class Emulator:
 
     @classmethod
     def price_informed(cls, layout: Layout) -> Self:
-        layout = _as_layout(layout)
         return cls(PriceGP(layout.certain_net_load_mw, context=layout.context, sums=layout.sums))
 
     @classmethod
@@ -62,32 +48,29 @@ class Emulator:
     def uses_prices(self) -> bool:
         return self.model.uses_gradients
 
-    def fewest_solves(self, days: Inputs) -> int:
+    def fewest_solves(self, days: Draws) -> int:
         return self.model.fewest_points(
-            days.coefficients.shape[1] or _axes_of(_mw(days)).shape[1] or 1
+            days.coefficients.shape[1] or _axes_of(days.values_mw).shape[1] or 1
         )
 
     def fit(
-        self, days: Inputs, response: Floats, gradient: Floats | None, *, tie: float = 0.0
+        self, days: Draws, response: Floats, gradient: Floats | None, *, tie: float = 0.0
     ) -> "Emulator":
         """A new emulator that knows these days and no others.
 
         It is a constant if there are no series, or the responses differ by less than `tie`.
         """
         model = self.model.unfitted()
-        if np.ptp(response) < tie or not _mw(days).size:
+        if np.ptp(response) < tie or not days.values_mw.size:
             model = Constant(uses_gradients=self.uses_prices)
         lacks_inputs = not (self.uses_prices or days.coefficients.size)
-        emulator = Emulator(model, _axes_of(_mw(days)) if lacks_inputs else None)
+        emulator = Emulator(model, _axes_of(days.values_mw) if lacks_inputs else None)
         model.fit(emulator._inputs(days), response, gradient)
         return emulator
 
-    def fitted(self, days: Any, solved: Any) -> "Emulator":
-        return self.fit(days, solved.cost, solved.gradient)
-
     def held_out(
         self,
-        days: Inputs,
+        days: Draws,
         response: Floats,
         gradient: Floats | None,
         progress: Progress | None = None,
@@ -95,16 +78,16 @@ class Emulator:
         """The responses that it was fitted on, each as predicted without its own day."""
         return self.model.held_out(self._inputs(days), response, gradient, progress)
 
-    def predict(self, days: Inputs) -> Floats:
+    def predict(self, days: Draws) -> Floats:
         return self.model.predict(self._inputs(days))
 
-    def variance(self, days: Inputs) -> Floats:
+    def variance(self, days: Draws) -> Floats:
         return self.model.variance(self._inputs(days))
 
-    def gradient(self, days: Inputs) -> Floats | None:
+    def gradient(self, days: Draws) -> Floats | None:
         return self.model.gradient(self._inputs(days))
 
-    def peak_price(self, days: Inputs) -> Floats | None:
+    def peak_price(self, days: Draws) -> Floats | None:
         return self.model.peak_price(self._inputs(days))
 
     def to_arrays(self) -> dict[str, Any]:
@@ -115,11 +98,11 @@ class Emulator:
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
         return cls(KINDS[str(arrays["kind"])].from_arrays(arrays), arrays.get("axes"))
 
-    def _inputs(self, days: Inputs) -> Floats:
+    def _inputs(self, days: Draws) -> Floats:
         if self.uses_prices:
-            return _mw(days)
+            return days.values_mw
         if self.axes is not None and self.axes.size:
-            return _mw(days).reshape(len(days), -1) @ self.axes
+            return days.values_mw.reshape(len(days), -1) @ self.axes
         # Series that never change have no modes, and a kernel needs an input.
         return days.coefficients if days.coefficients.size else np.zeros((len(days), 1))
 
@@ -137,15 +120,3 @@ def _axes_of(values_mw: Floats) -> Floats:
     flat = values_mw[:_MOST_DAYS].reshape(min(len(values_mw), _MOST_DAYS), -1)
     _, sizes, axes = np.linalg.svd(flat - flat.mean(axis=0), full_matrices=False)
     return np.asarray(axes[sizes > 1e-9 * np.linalg.norm(flat)][:_MOST_AXES].T)
-
-
-def _mw(days: Any) -> Floats:
-    return np.asarray(days.values_mw if hasattr(days, "values_mw") else days.wind_mw)
-
-
-def _as_layout(case: Any) -> Layout:
-    from pyomo_sed.grid.series import case_series
-
-    if isinstance(case, Layout):
-        return case
-    return Layout.of(case, case_series(case)[: len(case.wind_farms)])

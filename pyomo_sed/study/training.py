@@ -190,9 +190,7 @@ class Trainer:
             days = subject.samples[samples]
             if lacking:
                 days += draw_extra(subject.source, lacking, self.settings.seed, *stream)
-            with named(subject.name):
-                label = f"{step}: {subject.name}" if subject.name else step
-                results.append(subject.solver.solve(days.values_mw, label))
+            results.append(subject.solve(days, step))
             paired.append(days)
         return Solves(np.r_[samples, np.full(lacking, NOT_A_SAMPLE)], paired, results)
 

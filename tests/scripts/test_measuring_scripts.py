@@ -1,4 +1,4 @@
-"""Small runs of the scripts behind docs/comparing.md, docs/paper.md and docs/rivals.md."""
+"""Small runs of the scripts that measure the emulators for the manual."""
 
 import importlib
 import sys
