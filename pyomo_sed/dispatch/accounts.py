@@ -62,7 +62,7 @@ def unit_revenues(
         for provider, held_mw in reserves[reserve].by_id().items():
             if provider in earned:
                 earned[provider] += prices @ held_mw
-    return case.period_hours * np.array(list(earned.values()), float)
+    return np.array([case.period_hours * dollars for dollars in earned.values()], float)
 
 
 def _running_rates(unit: Generator, output_mw: Floats, running: Floats) -> tuple[float, float]:

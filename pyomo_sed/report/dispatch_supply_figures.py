@@ -67,9 +67,10 @@ def commitment_chart(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
     ax, units = draw.prepared(ax), dispatch.case.generators
     online = table_values(dispatch, "online") > 0.5
     periods_on = online.sum(axis=0)
+    as_one = [("On", list(range(len(units))), BLUE)]
     groups = [
         (fuel, sorted(shown, key=lambda g: (-periods_on[g], online[:, g].argmax())), colour)
-        for fuel, members, colour in _fuel_groups(dispatch) or [("On", range(len(units)), BLUE)]
+        for fuel, members, colour in _fuel_groups(dispatch) or as_one
         if (shown := [g for g in members if units[g].commitment and periods_on[g]])
     ]
     if not groups:
@@ -125,8 +126,9 @@ def _largest_units(dispatch: Dispatch, most: int) -> list[tuple[str, list[int], 
 
 def _fuel_groups(dispatch: Dispatch) -> list[tuple[str, list[int], str]]:
     """The fuels that make most, steadiest first, and then the rest. Empty if no unit has one."""
-    members = fuel_members(dispatch.case)
-    others = members.pop(None, [])
+    every = fuel_members(dispatch.case)
+    members = {fuel: places for fuel, places in every.items() if fuel is not None}
+    others = every.get(None, [])
     if not members:
         return []
     output_mw = np.abs(table_values(dispatch, "generation_mw"))

@@ -63,13 +63,13 @@ def check_dispatch(
 
 
 def _loads_mw(case: Case, stored: Stored) -> Array:
-    multipliers: dict[str | None, Any] = {None: 1, **case.profiles}
+    multipliers: dict[str | None, Any] = dict(case.profiles.items())
     for profile, total_mw in stored.profile_load_mw.items():
         if size_mw := sum(load.mw for load in case.loads if load.profile == profile):
             multipliers[profile] = total_mw / size_mw
     loads_mw = np.zeros((len(case.loads), case.periods))
     for row, load in enumerate(case.loads):
-        loads_mw[row] = np.multiply(load.mw, multipliers[load.profile])
+        loads_mw[row] = np.multiply(load.mw, multipliers.get(load.profile, 1))
     return loads_mw
 
 

@@ -101,7 +101,7 @@ def check_output(stored: Stored, fleet: Fleet) -> Iterator[Violation]:
 def check_ramps(case: Case, stored: Stored, fleet: Fleet) -> Iterator[Violation]:
     """Reserve within ramps counts with the output. No limit holds into or out of an outage."""
     units, judge, on, output_mw = case.generators, fleet.judge, fleet.on, stored.generation_mw
-    initial_h = column((unit.commitment and unit.commitment.initial_h for unit in units), 0)
+    initial_h = column(((unit.commitment or Commitment()).initial_h for unit in units), 0)
     initial_mw = np.where(initial_h < 0, 0, column((unit.p_initial_mw for unit in units), np.nan))
     ran = (initial_mw != 0) | (fleet.minimum_mw[:, :1] <= 0)
     was_on = _earlier(on, np.where(initial_h != 0, initial_h > 0, ran))

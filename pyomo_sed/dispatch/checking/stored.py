@@ -144,7 +144,7 @@ def _by_id(
         if key not in known:
             raise InputError(f"{place}: {shown(key)} is not in the case; {_OTHER_CASE}")
     for key in ids:
-        if key in needed and key not in given:
+        if key is not None and key in needed and key not in given:
             raise InputError(f"{place}: {quoted(key)} is missing; {_OTHER_CASE}")
     return given
 

@@ -66,7 +66,7 @@ def bus_loads(model: pyo.ConcreteModel, case: Case) -> Loads:
         for part in (False, True)
     )
     for load in case.loads:
-        if load.profile in profiles and load.mw:
+        if load.profile is not None and load.profile in profiles and load.mw:
             share = load.mw / profiles[load.profile].size_mw
             for t, multiplier in enumerate(case.profiles[load.profile]):
                 mw = share * model.profile_load[load.profile, t]

@@ -42,8 +42,8 @@ class ImportanceSampler:
 
     def run(self, known: Solves, count: int) -> list[Outcome]:
         """Spend `count` solves. The `known` ones are a pilot that is already paid for."""
-        for learner, days, solved in zip(self._learners, known.days, known.results, strict=True):
-            learner.learn(days, solved)
+        for learner, days, results in zip(self._learners, known.days, known.results, strict=True):
+            learner.learn(days, results)
         count -= self._probe(int(_PROBE_SHARE * count))
         count -= self._try_margins(round(_ROUND_SHARE * count))
         screened = self._screen(self._space, _POOL)

@@ -81,7 +81,7 @@ def rank_samples(subject: Subject, cost: Cost, solves: Solves, costs: Floats) ->
     recorded = _on_record(subject, cost, scores, found, values)
     surely_not, surely = scores[LOLP].edges(results.sheds)
     low, high = (
-        float(weights @ solves.overlay(sheds, found[:, LOLP]))
+        float(weights @ solves.overlay(sheds.astype(float), found[:, LOLP]))
         for sheds in (at[LOLP] >= surely, at[LOLP] > surely_not)
     )
     tally = Tally(means, (scatter, misses[:, : scatter.shape[1]]), recorded, source.horizon_days)
@@ -105,8 +105,9 @@ def _scores(
         scores = [_unexplained_cost(subject, days, as_rough, results.shed_mwh), *scores]
         scores += [_lull(column, days) for column in layout.sums.T]
         if cost.untrained.uses_prices and not all_solved:
-            peaks = cost.emulator.peak_price(days)
-            by_price = [] if peaks is None else [_Score.of_values(cost.emulator.peak_price, days)]
+            peak_price = cost.emulator.peak_price
+            if (peaks := peak_price(days)) is not None:
+                by_price = [_Score(peaks, lambda some, _: np.asarray(peak_price(some)))]
 
     def best(candidates: list[_Score], values: Floats) -> _Score:
         # Among scores that sort the solves equally well, the first is the likeliest to be right.
