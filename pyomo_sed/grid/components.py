@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from pyomo_sed.errors import warn
+from pyomo_sed.grid.costs import Cost
 from pyomo_sed.grid.fields import Component, Id, NonNegative, Number, Positive, require_order
 from pyomo_sed.grid.messages import quoted
 
