@@ -118,7 +118,8 @@ class SourceChoices:
             from pyomo_sed.scenarios.table_file import read_scenarios
 
             answers = dict(read_as_pairs(self.wind.read_as))
-            if (numbered := read_scenarios(self.scenarios, answers.pop("encoding", None))) is None:
+            spelling = {key: answers.pop(key, None) for key in ("encoding", "decimal")}
+            if (numbered := read_scenarios(self.scenarios, **spelling)) is None:
                 return {"scenarios": self._read([self.scenarios], None)["records"]}
             if self.column or answers or self.wind.months or self.wind.years:
                 raise InputError(

@@ -15,7 +15,7 @@ from pyomo_sed.records.power_values import (
     assumed_units,
     checked_unit,
     column_values,
-    settle_marks,
+    require_marks,
     stated_unit,
 )
 from pyomo_sed.records.roles import Role, in_role
@@ -49,11 +49,7 @@ def power_table(
 ) -> PowerTable:
     """The series that were asked for, or else all. `owner` is the series that it was given for."""
     rows, free = timed_rows(table, answers)
-    if not settle_marks(table, free, answers.decimal):
-        raise table.error(
-            f"a number such as 1{table.doubtful_mark}234 may be over a thousand, or a little over "
-            "1; say which mark is the decimal one, with --read-as decimal=. or decimal=,"
-        )
+    require_marks(table, free, answers.decimal)
     if not answers.stamps:
         _note_likely_ends(rows)
     asks = [

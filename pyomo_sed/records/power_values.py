@@ -47,6 +47,15 @@ def settle_marks(table: Table, free: list[str], decimal: str | None) -> bool:
     return groups is not None
 
 
+def require_marks(table: Table, free: list[str], decimal: str | None) -> None:
+    """`settle_marks`, with an error that asks where the table leaves it open."""
+    if not settle_marks(table, free, decimal):
+        raise table.error(
+            f"a number such as 1{table.doubtful_mark}234 may be over a thousand, or a little over "
+            "1; say which mark is the decimal one, with --read-as decimal=. or decimal=,"
+        )
+
+
 def _groups_thousands(table: Table, free: list[str]) -> bool | None:
     mark, evidence, whole_numbers, dotted_dates = table.doubtful_mark, False, False, False
     for column in table.labels:

@@ -56,7 +56,7 @@ class FixedSource:
                 days.follows_forecast,
                 dates,
                 (*notes, *matching.check(values, where), *unmatched_notes(case, matching.series)),
-                (*([] if days.follows_forecast else matching.doubts(values)), *resized(matchings)),
+                (*matching.doubts(values, one_day=days.follows_forecast), *resized(matchings)),
             )
             for case, matching in zip(cases, matchings, strict=True)
         ]

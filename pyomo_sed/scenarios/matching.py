@@ -110,8 +110,11 @@ class Matching:
             "give shares, or raise capacity_mw"
         )
 
-    def doubts(self, values: Floats) -> list[str]:
-        """Cautions about columns in MW whose size is nothing like that of their series."""
+    def doubts(self, values: Floats, *, one_day: bool = False) -> list[str]:
+        """Cautions about columns in MW whose size is nothing like that of their series.
+
+        The outcomes of `one_day` may all be calm, so a plant is then held against its forecast.
+        """
         mw, small, cautions = self._unclipped(values), [], []
         for at, one in enumerate(self.series):
             name, own_mw = self.names[self.columns[at]], float(np.mean(one.own_mw))
@@ -127,13 +130,16 @@ class Matching:
                     f'the load "{name}" averages {mean_mw:,.6g} MW, but {own_mw:,.6g} MW in the '
                     f"case. If it is another system's, {_STATE_SIZE.format(name)} to have it scaled"
                 )
-            elif one.role == "plant" and enough and mw[..., at].max() < _PLANT_RATIO * one.size_mw:
-                small.append(name)
+            elif one.role == "plant" and (top_mw := mw[..., at].max()) < _PLANT_RATIO * one.size_mw:
+                like_shares = 0 < values[..., self.columns[at]].max() <= 1
+                if (like_shares or top_mw < own_mw / 2) if one_day else enough:
+                    small.append(name)
         if small:
             cautions.append(
                 f"{listed(list(dict.fromkeys(small)), 6)}: read as MW, but never above "
-                f"{_PLANT_RATIO:.0%} of the capacity in the case. Wind speeds go to --wind; for a "
-                f"smaller plant, {_STATE_SIZE.format(small[0])}"
+                f"{_PLANT_RATIO:.0%} of the capacity in the case. Wind speeds go to --wind, and "
+                f'shares are headed "{small[0]} [share]"; for records of a smaller plant, '
+                + _STATE_SIZE.format(small[0])
             )
         return cautions
 

@@ -12,7 +12,7 @@ from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike, atomic_path
 from pyomo_sed.records.arrays import Floats, Integers
 from pyomo_sed.records.names import folded
-from pyomo_sed.records.records import MW, SHARE
+from pyomo_sed.records.records import MW
 from pyomo_sed.scenarios.scenarios import Scenarios
 
 if TYPE_CHECKING:
@@ -21,13 +21,14 @@ if TYPE_CHECKING:
 _UNNAMED = re.compile(r"unnamed:? \d+", re.IGNORECASE)  # such as the row numbers that pandas writes
 _KEYS = ("scenario", "period", "weight")
 _ALIASES = {"probability": "weight", "weights": "weight"}
-_UNIT = re.compile(r"(.+?)\s*[\[(]\s*(mw|kw|gw|share|p\.?u\.?|%|m/s)\s*[\])]\s*", re.IGNORECASE)
-_UNITS = {"mw": (MW, 1.0), "kw": (MW, 1e-3), "gw": (MW, 1e3), "%": (SHARE, 0.01)}
+_BRACKETED = re.compile(r"\s*[\[(]([^()\[\]]+)[\])]")
 
 Fail = Callable[[str, int | None], InputError]
 
 
-def read_scenarios(path: PathLike, encoding: str | None = None) -> Scenarios | None:
+def read_scenarios(
+    path: PathLike, encoding: str | None = None, decimal: str | None = None
+) -> Scenarios | None:
     """The scenarios in the order of their first rows; None if the file has no `scenario` column."""
     from pyomo_sed.records.loading import read_tables  # needs pandas
 
@@ -37,7 +38,7 @@ def read_scenarios(path: PathLike, encoding: str | None = None) -> Scenarios | N
     numbered = [table for table in tables if "scenario" in _keys(table)]
     if len(numbered) > 1:
         raise InputError(f"{path}: {len(numbered)} sheets hold scenarios; keep one in a workbook")
-    return _scenarios(numbered[0]) if numbered else None
+    return _scenarios(numbered[0], decimal) if numbered else None
 
 
 def _keys(table: "Table") -> dict[str, str]:
@@ -46,12 +47,14 @@ def _keys(table: "Table") -> dict[str, str]:
     return {key: column for key, column in found.items() if key in _KEYS}
 
 
-def _scenarios(table: "Table") -> Scenarios:
+def _scenarios(table: "Table", decimal: str | None) -> Scenarios:
     import pandas as pd
 
+    from pyomo_sed.records.power_values import require_marks
     from pyomo_sed.records.table import distinct_texts
 
     keys, fail = _keys(table), table.error
+    require_marks(table, [c for c in table.labels if c != keys["scenario"]], decimal)
 
     def numbers(column: str) -> Floats:
         values = table.numbers(column)[0]
@@ -70,7 +73,7 @@ def _scenarios(table: "Table") -> Scenarios:
     if not columns or not ids:
         raise fail("a table of scenarios needs rows, and a column for at least one series")
     rows = _rows(scenario, numbers(keys["period"]), ids, fail)
-    names, units, factors = zip(*(_heading(column, fail) for column in columns), strict=True)
+    names, units, factors = zip(*(_heading(table, column) for column in columns), strict=True)
     values = np.column_stack([numbers(column) for column in columns])[rows] * factors
     weights = _weights(numbers(keys["weight"]), rows, ids, fail) if "weight" in keys else None
     try:
@@ -93,14 +96,24 @@ def write_scenarios(scenarios: Scenarios, path: Path) -> None:
         write_csv(path, list(frame.columns), frame.itertuples(index=False))
 
 
-def _heading(label: str, fail: Fail) -> tuple[str, str, float]:
-    """A series' name, its unit, and the factor to that unit."""
-    label = label.removeprefix("'")  # what keeps a name text in a spreadsheet
-    if not (match := _UNIT.fullmatch(label)):
-        return label, MW, 1.0
-    if match[2].lower() == "m/s":
-        raise fail(f'"{label}" holds wind speeds, but scenarios are power; use --wind', None)
-    return match[1], *_UNITS.get(match[2].lower(), (SHARE, 1.0))
+def _heading(table: "Table", column: str) -> tuple[str, str, float]:
+    """A series' name, its unit, and the factor to that unit.
+
+    A unit counts only in brackets or in a row of units, since `solar_cf` may be a plant's id.
+    """
+    from pyomo_sed.records.labels import speed_unit
+    from pyomo_sed.records.power_units import named_unit
+
+    stated = _BRACKETED.findall(table.labels[column].text)
+    if any(speed_unit(text, whole=True) for text in stated):
+        raise table.error(f'"{column}" holds wind speeds, but scenarios are power; use --wind')
+    name = _BRACKETED.sub(lambda part: "" if named_unit(part[1]) else part[0], column)
+    name = name.removeprefix("'")  # what keeps a name text in a spreadsheet
+    if (unit := next(filter(None, map(named_unit, stated)), None)) is None:
+        return name, MW, 1.0
+    if unit.per_interval:
+        raise table.error(f'"{name}" is in {unit.name}; give the mean MW of each period')
+    return name, unit.becomes, unit.factor
 
 
 def _rows(scenario: Integers, period: Floats, ids: Sequence[str], fail: Fail) -> Integers:
