@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from pyomo_sed.dispatch.result import Dispatch, table_values
+from pyomo_sed.dispatch.result import Dispatch, has_prices, table_values
 from pyomo_sed.errors import warn
 from pyomo_sed.grid.network import Ints
+from pyomo_sed.grid.schema import Branch, DcLine
 
 _NOTICED_MW = 1e-3
+_NO_PRICE = 1e-5
 
 
 def cycling(dispatch: Dispatch) -> Ints:
@@ -33,7 +35,7 @@ def warn_of_cycling(dispatch: Dispatch) -> None:
 
 
 def dc_line_faults(dispatch: Dispatch) -> list[str]:
-    """Lossy lines that run backwards, or in a ring with other DC lines."""
+    """Lossy lines that run backwards, or in a ring with other lines."""
     lines, flows_mw = dispatch.case.dc_lines, table_values(dispatch, "dc_flows_mw")
     faults = []
     for line, sent_mw in zip(lines, flows_mw.T, strict=True):
@@ -53,7 +55,7 @@ def dc_line_faults(dispatch: Dispatch) -> list[str]:
         forward = np.flatnonzero(sent_mw > _NOTICED_MW).tolist()
         if burning := [t for t in forward if _flows_back(dispatch, t, line.to_bus, line.from_bus)]:
             faults.append(
-                f'DC line "{line.id}" carries power that other DC lines bring back in period '
+                f'DC line "{line.id}" carries power that other lines bring back in period '
                 f"{_listed(burning)}: it burns surplus energy in its losses, which a real link "
                 "may not do"
             )
@@ -61,11 +63,19 @@ def dc_line_faults(dispatch: Dispatch) -> list[str]:
 
 
 def _flows_back(dispatch: Dispatch, period: int, start: str, end: str) -> bool:
-    """Whether DC lines carry power from one bus to the other, directly or by way of others."""
+    """Whether lines carry power from one bus to the other, directly or by way of others.
+
+    A ring through AC branches may relieve congestion, so it counts only where power has no value.
+    """
+    lines: list[DcLine | Branch] = [*dispatch.case.dc_lines]
     flows_mw = table_values(dispatch, "dc_flows_mw")[period]
+    bus = [bus.id for bus in dispatch.case.buses].index(start)
+    if has_prices(dispatch) and table_values(dispatch, "prices")[period, bus] < _NO_PRICE:
+        lines += dispatch.case.branches
+        flows_mw = np.r_[flows_mw, table_values(dispatch, "flows_mw")[period]]
     links = [
         (line.from_bus, line.to_bus) if mw > 0 else (line.to_bus, line.from_bus)
-        for line, mw in zip(dispatch.case.dc_lines, flows_mw, strict=True)
+        for line, mw in zip(lines, flows_mw, strict=True)
         if abs(mw) > _NOTICED_MW
     ]
     reached = {start}

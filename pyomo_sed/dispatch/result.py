@@ -212,6 +212,10 @@ PRICE_TABLES = (
 )
 
 
+def has_prices(dispatch: Dispatch) -> bool:
+    return "prices" in dispatch._tables
+
+
 def demand_mw(dispatch: Dispatch) -> Floats:
     """Periods × buses: the positive loads alone."""
     totals_mw = dispatch._tables["profile_load_mw"].by_id()

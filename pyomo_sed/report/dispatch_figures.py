@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from pyomo_sed.dispatch.result import Dispatch, table_values
+from pyomo_sed.dispatch.result import Dispatch, has_prices, table_values
 from pyomo_sed.report import dispatch_totals as totals
 from pyomo_sed.report import drawing as draw
 from pyomo_sed.report.drawing import BLUE, GREY, INK, ORANGE, RED, SKY
@@ -15,7 +15,7 @@ NO_PRICES = "The solver gave no prices"
 def prices(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
     """The range of bus prices and the energy price in each period, or by bus for one period."""
     ax, case = draw.prepared(ax), dispatch.case
-    if not totals.has_prices(dispatch):
+    if not has_prices(dispatch):
         return draw.nothing_to_draw(ax, NO_PRICES)
     by_bus, key = table_values(dispatch, "prices"), draw.Key()
     energy = totals.load_weighted(dispatch, "energy_prices")
@@ -41,7 +41,7 @@ def prices(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
 def price_split(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
     """The mean price of the buses with the highest and lowest prices, as energy plus congestion."""
     ax = draw.prepared(ax)
-    if not totals.has_prices(dispatch):
+    if not has_prices(dispatch):
         return draw.nothing_to_draw(ax, NO_PRICES)
     buses = totals.extreme_prices(dispatch)
     at, energy = draw.rows(ax, [bus.bus for bus in buses]), [bus.energy for bus in buses]
@@ -80,7 +80,7 @@ def line_loading(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
 def shadow_prices(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
     """What one more MW of limit would save in each period, on the branches with most rent."""
     ax = draw.prepared(ax)
-    if not totals.has_prices(dispatch):
+    if not has_prices(dispatch):
         return draw.nothing_to_draw(ax, NO_PRICES)
     uses = [use for use in totals.line_use(dispatch) if use.top_shadow_price][: draw.MOST_BARS]
     if not uses:

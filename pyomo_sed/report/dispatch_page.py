@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pyomo_sed.dispatch.result import PRICE_TABLES, Dispatch, demand_mw, table_values
+from pyomo_sed.dispatch.result import PRICE_TABLES, Dispatch, demand_mw, has_prices, table_values
 from pyomo_sed.files import PathLike, write_atomically
 from pyomo_sed.report import dispatch_figures, dispatch_supply_figures, dispatch_totals
 from pyomo_sed.report.drawing import MOST_BARS, largest
@@ -36,7 +36,7 @@ def write_dispatch(dispatch: Dispatch, folder: PathLike) -> Path:
         starts=dispatch_totals.starts(dispatch),
         accounts=data["unit_accounts"],
         lines=dispatch_totals.line_use(dispatch),
-        buses=dispatch_totals.has_prices(dispatch) and dispatch_totals.extreme_prices(dispatch),
+        buses=has_prices(dispatch) and dispatch_totals.extreme_prices(dispatch),
         largest=largest,
         most=MOST_BARS,
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_sed.dispatch.result import Dispatch, demand_mw, table_values
+from pyomo_sed.dispatch.result import Dispatch, demand_mw, has_prices, table_values
 from pyomo_sed.dispatch.switching import switches
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Branch, Case
@@ -37,10 +37,6 @@ class BusPrice:
     price: float
     energy: float
     congestion: float
-
-
-def has_prices(dispatch: Dispatch) -> bool:
-    return dispatch.prices is not None
 
 
 def energy_mwh(dispatch: Dispatch, *tables: str) -> Floats:

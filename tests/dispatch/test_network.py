@@ -136,3 +136,50 @@ def test_an_outage_that_splits_the_grid_is_named_and_left_out(solver):
     with pytest.warns(sed.SedWarning, match='split the grid are left out: branch "only"'):
         day = sed.solve(two_buses(line("only", "a", "b"), outages="all"), solver=solver)
     assert day.cost == approx(1000)
+
+
+def link(name, start, end, p_min_mw=0):
+    ends = {"id": name, "from_bus": start, "to_bus": end}
+    return ends | {"p_min_mw": p_min_mw, "p_max_mw": 200, "loss_fraction": 0.2}
+
+
+def test_a_lossy_dc_line_that_runs_backwards_is_warned_of(solver):
+    with pytest.warns(sed.SedWarning, match='"dc" runs backwards in period 0.*creates 20 MWh'):
+        solved(two_buses(dc_lines=[link("dc", "b", "a", -200)]), solver=solver)
+
+
+def test_dc_lines_that_burn_a_surplus_between_them_are_named(solver):
+    links = [link("out", "a", "b"), link("back", "b", "a")]
+    case = tiny([unit("g", "a", p_min_mw=50)], {"a": [32]}, buses="ab", dc_lines=links)
+    with pytest.warns(sed.SedWarning, match="burns surplus energy") as caught:
+        solved(case, solver=solver)
+    assert [str(one.message).split('"')[1] for one in caught] == ["out", "back"]
+
+
+def test_a_dc_line_that_burns_a_surplus_beside_a_branch_is_named(solver):
+    branches, links = [line("1", "a", "b")], [link("dc", "a", "b")]
+    case = tiny(
+        [unit("g", "a", p_min_mw=50)], {"a": [32]}, buses="ab", branches=branches, dc_lines=links
+    )
+    with pytest.warns(sed.SedWarning, match='"dc" .* burns surplus energy'):
+        assert row(solved(case, solver=solver).dc_flows_mw) == [90]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_dc_line_that_relieves_a_branch_is_not_warned_of(solver):
+    case = two_buses(line("1", "a", "b", rating_mw=60), dc_lines=[link("dc", "a", "b")])
+    assert row(solved(case, solver=solver).dc_flows_mw) == [50]
+
+
+def test_a_price_includes_the_reserve_that_more_load_would_need(solver):
+    need = {"id": "r", "direction": "up", "load_share": 0.1, "buses": ["b"]}
+    reserves = [need | {"offers": [{"generator": "cheap", "price": 20}]}]
+    day = solved(two_buses(line("1", "a", "b"), reserves=reserves), solver=solver)
+    assert row(day.prices) == [10, 12]
+    more = day.case.derive(add={"loads": [{"id": "more", "bus": "b", "mw": 1}]})
+    assert solved(more, solver=solver).cost - day.cost == approx(12, abs=1e-3)
+
+
+def test_an_idle_islands_price_is_the_cost_of_its_first_mwh(solver):
+    day = solved(tiny(CHEAP_AND_DEAR, {"a": [20]}, buses="ab"), solver=solver)
+    assert row(day.prices) == [10, 30]
