@@ -24,7 +24,11 @@ def bench(
         ),
     ] = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="For each build, and for each solve; by default 30, or 600 if a case commits units.")
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="For each build, and for each solve; by default 30, or 600 if a case commits units.",
+        ),
     ] = None,
     out: Annotated[
         Path | None,
@@ -58,7 +62,9 @@ def bench(
         ]
         if commits:
             header.append("proven bound, $")
-            rows = [[*row, _shown(run.bound, ",.2f")] for row, run in zip(rows, trials, strict=True)]
+            rows = [
+                [*row, _shown(run.bound, ",.2f")] for row, run in zip(rows, trials, strict=True)
+            ]
         say_table([header, *rows], "<<<>>>><" + ">" * commits, indent=0)
     for remark in dict.fromkeys(f"{run.solver}: {run.note}" for run in trials if run.note):
         note(remark)

@@ -6,7 +6,11 @@ from typing import Annotated
 import typer
 
 CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A case in any format that `convert` reads, or the bundled ieee118 or rts-gmlc.")
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A case in any format that `convert` reads, or the bundled ieee118 or rts-gmlc.",
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 OutOption = Annotated[

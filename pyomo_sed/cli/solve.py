@@ -35,7 +35,9 @@ def solve(
     time_limit: TimeLimitOption = None,
     date: Annotated[
         str | None,
-        typer.Option(metavar="YYYY-MM-DD", help="The day, for a case that holds many, as rts-gmlc does."),
+        typer.Option(
+            metavar="YYYY-MM-DD", help="The day, for a case that holds many, as rts-gmlc does."
+        ),
     ] = None,
 ) -> None:
     """Dispatch one day for its forecasts, and commit the units that the case leaves open."""
@@ -44,7 +46,9 @@ def solve(
     out = out and as_folder(out)
     loaded = sed.load_case(case, date=date)
     with gap_line() as progress:
-        dispatch = sed.solve(loaded, solver=solver, gap=gap, time_limit=time_limit, progress=progress)
+        dispatch = sed.solve(
+            loaded, solver=solver, gap=gap, time_limit=time_limit, progress=progress
+        )
     if as_json:
         say_json(dispatch.to_dict())
     else:

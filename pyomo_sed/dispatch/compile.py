@@ -79,7 +79,9 @@ class Compiler:
         }
         return with_choices(program, sets) if sets else program
 
-    def affine(self, expressions: Iterable[Any], labels: list[Label], width: int = 0) -> tuple[Sparse, Floats]:
+    def affine(
+        self, expressions: Iterable[Any], labels: list[Label], width: int = 0
+    ) -> tuple[Sparse, Floats]:
         """The expressions as `matrix @ x + constants`, over a program of `width` columns."""
         values: list[float] = []
         columns: list[int] = []

@@ -26,6 +26,7 @@ from pyomo_sed.grid.schema import Case
 from pyomo_sed.grid.series import own_values_mw
 
 _TIDYING_ROOM = 2e-7
+_ORDINARY_PRICE = 100.0
 
 
 class Engine:
@@ -61,7 +62,6 @@ class Engine:
             cause = simple_cause(self.case, values_mw, self.network, self.uncertain)
             cause = cause or conflict(compiled, self._optimiser.structure, infeasible.iterate)
             raise InfeasibleError(f"{self.case.name}: {cause}") from None
-        cost = program.objective(iterate.x)
         solution, gradient = iterate.solution(structure)
 
         def read(primal: Iterate) -> Dispatch:
@@ -70,6 +70,7 @@ class Engine:
                 grid = self._readout.from_angles(answer)
             else:
                 grid = self._network_answer(answer, iterate.line_rows, primal.flows_mw)
+            cost = program.objective(primal.x)
             return self._readout.dispatch(cost, answer, grid, gradient if self.is_convex else None)
 
         dispatch = read(iterate)
@@ -78,8 +79,8 @@ class Engine:
                 dispatch = read(self._without_needless_cycling(iterate))
         if self.is_convex:
             return dispatch
-        status = limits.status(cost, bound)
-        return dataclasses.replace(dispatch, bound=min(bound, cost), status=status)
+        status = limits.status(dispatch.cost, bound)
+        return dataclasses.replace(dispatch, bound=min(bound, dispatch.cost), status=status)
 
     def _network_answer(self, answer: Solution, rows: LineRows, flows_mw: Floats) -> NetworkAnswer:
         compiled = self.compiled
@@ -103,7 +104,10 @@ class Engine:
         priced = (program.linear != 0) | (program.hessian().getnnz(axis=0) > 0)
         if program.integer is not None:
             priced |= program.integer
-        room = np.where((iterate.x > iterate.lower) & (iterate.x < iterate.upper), _TIDYING_ROOM, 0)
+        inside = (iterate.x > iterate.lower) & (iterate.x < iterate.upper)
+        # The dearer a column, the less it may move, so that the cost stays the optimum.
+        dearness = abs(program.gradient(iterate.x)) / _ORDINARY_PRICE
+        room = inside * _TIDYING_ROOM / np.maximum(dearness, 1)
         lower, upper = (
             np.where(priced, iterate.x - room, iterate.lower),
             np.where(priced, iterate.x + room, iterate.upper),

@@ -144,11 +144,14 @@ class Instance:
         """Python hears a signal only between its own steps, so HiGHS gets another thread."""
         stopping, ended = threading.Event(), threading.Event()
         errors: list[BaseException] = []
+        # HiGHS keeps its callback out of the garbage collector's sight, so one that referred to
+        # this object would keep both alive for ever.
+        watch = self.watch
 
         def on_interrupt(kind: int, _: str, state: Any, answer: Any, __: object) -> None:
             is_mip = kind == int(_CALLBACKS.kCallbackMipInterrupt)
             answer.user_interrupt = stopping.is_set() or bool(
-                is_mip and self.watch and self.watch(state.mip_primal_bound, state.mip_dual_bound)
+                is_mip and watch and watch(state.mip_primal_bound, state.mip_dual_bound)
             )
 
         def work() -> None:
@@ -172,7 +175,6 @@ class Instance:
             self.set(time_limit=0.0)
             ended.wait(_STOPPING_SECONDS)
             raise
-        self.highs.setCallback(None, None)  # it refers to this object, which could never be freed
         if errors:
             raise errors[0]
 

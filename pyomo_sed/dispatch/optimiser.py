@@ -49,7 +49,9 @@ class Optimiser:
                 settle_ties(compiled, self.structure, iterate)
             return iterate, program.objective(iterate.x), self.structure
         x, bound = self._whole_solution(values_mw, limits)
-        fixed = Optimiser(dataclasses.replace(compiled, program=program.with_integers_fixed(x)), guided=False)
+        fixed = Optimiser(
+            dataclasses.replace(compiled, program=program.with_integers_fixed(x)), guided=False
+        )
         try:
             iterate = fixed._solved(*fixed.structure.bound_rows.column_bounds(values_mw))
         except InfeasibleIterateError:
@@ -81,7 +83,9 @@ class Optimiser:
         with contextlib.suppress(SolverError):
             if self._is_warm:
                 return self._simplex.solve(lower, upper, self._start)
-            return self._screener.solve(lower, upper, guide=self._guide, hold_columns=not self._commits)
+            return self._screener.solve(
+                lower, upper, guide=self._guide, hold_columns=not self._commits
+            )
         return self._screener.solve(lower, upper, hold_columns=False)
 
     @cached_property

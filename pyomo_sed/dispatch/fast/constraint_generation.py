@@ -67,7 +67,9 @@ class ConstraintGenerator:
         # Curtailing wind is the usual way to relieve a line, although it is dear.
         congested = np.bincount(iterate.line_rows["period"], minlength=len(periods)) > 0
         iterate.free |= (
-            (near | (structure.follows_inputs & congested[period])) & periods[period] & iterate.movable
+            (near | (structure.follows_inputs & congested[period]))
+            & periods[period]
+            & iterate.movable
         )
         room = np.minimum(np.minimum(iterate.x - iterate.lower, iterate.upper - iterate.x), 1e9)
         iterate.loose &= ~periods[period] | (

@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
-from pyomo_sed.dispatch.fast.iterate import Iterate, InfeasibleIterateError
 from pyomo_sed.dispatch.fast.draft import Columns, assemble, slack_columns
 from pyomo_sed.dispatch.fast.folding import Fold
+from pyomo_sed.dispatch.fast.iterate import InfeasibleIterateError, Iterate
 from pyomo_sed.dispatch.fast.lines import Entries, row_flows_mw
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError, optimise
@@ -38,8 +38,12 @@ class Rows:
         kept = rows[entries.row] & chosen[entries.column]
         row = (np.cumsum(rows) - 1)[entries.row[kept]]
         column, value = entries.column[kept], entries.value[kept]
-        low = np.where(iterate.lower_side, self._program.row_lower - iterate.activity, -np.inf)[rows]
-        high = np.where(iterate.upper_side, self._program.row_upper - iterate.activity, np.inf)[rows]
+        low = np.where(iterate.lower_side, self._program.row_lower - iterate.activity, -np.inf)[
+            rows
+        ]
+        high = np.where(iterate.upper_side, self._program.row_upper - iterate.activity, np.inf)[
+            rows
+        ]
         if compiled.lines is not None and len(lines):
             more = compiled.lines.entries(line_rows, chosen)
             row = np.concatenate([row, more.row + len(low)])
@@ -57,7 +61,9 @@ class Rows:
         kept = which[entries.column]
         numbers = (np.cumsum(which) - 1)[entries.column[kept]]
         own = Entries(entries.row[kept], numbers, entries.value[kept])
-        return Columns(own, linear[which], curvature[which], iterate.lower[which], iterate.upper[which])
+        return Columns(
+            own, linear[which], curvature[which], iterate.lower[which], iterate.upper[which]
+        )
 
     def limits(self, plain: Columns, x: Floats) -> tuple[Floats, Floats]:
         """The rows' limits on the `plain` columns, now at `x`, and on the steps of the others."""
@@ -75,7 +81,9 @@ def solve_part(compiled: Compiled, structure: Structure, iterate: Iterate, perio
     while True:
         part = _Part(compiled, structure, iterate, periods, inside)
         try:
-            solution = optimise(part.problem, screened=compiled.lines is not None, failed=iterate.failed_routes)
+            solution = optimise(
+                part.problem, screened=compiled.lines is not None, failed=iterate.failed_routes
+            )
         except NoSolutionError:
             if not (iterate.loose & inside).any():
                 raise InfeasibleIterateError(iterate) from None
@@ -89,7 +97,12 @@ class _Part:
     """The problem's columns are the plain ones, the slack ones, and the folded ones."""
 
     def __init__(
-        self, compiled: Compiled, structure: Structure, iterate: Iterate, periods: Flags, inside: Flags
+        self,
+        compiled: Compiled,
+        structure: Structure,
+        iterate: Iterate,
+        periods: Flags,
+        inside: Flags,
     ) -> None:
         program = compiled.program
         self._day, self._periods = iterate, periods

@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
-from pyomo_sed.dispatch.fast.iterate import Iterate, InfeasibleIterateError
+from pyomo_sed.dispatch.fast.constraint_generation import ConstraintGenerator
+from pyomo_sed.dispatch.fast.iterate import InfeasibleIterateError, Iterate
 from pyomo_sed.dispatch.fast.lines import LINE_ROW, LineRows, passed_mw
 from pyomo_sed.dispatch.fast.merit_order import MeritOrder
 from pyomo_sed.dispatch.fast.part import solve_part
 from pyomo_sed.dispatch.fast.structure import Structure
-from pyomo_sed.dispatch.fast.constraint_generation import ConstraintGenerator
 from pyomo_sed.dispatch.optimise import FEASIBILITY
 from pyomo_sed.dispatch.program import Flags
 from pyomo_sed.grid.network import Floats
@@ -106,7 +106,9 @@ class Screener:
         iterate.line_rows, iterate.penalty = guide.line_rows.copy(), guide.penalty.copy()
         iterate.lower_side |= guide.sides[0]
         iterate.upper_side |= guide.sides[1]
-        iterate.free &= guide.free | ~structure.holdable | ((iterate.x > lower) & (iterate.x < upper))
+        iterate.free &= (
+            guide.free | ~structure.holdable | ((iterate.x > lower) & (iterate.x < upper))
+        )
         iterate.loose = iterate.free & structure.foldable
         everywhere = np.ones(structure.periods, bool)
         self._generator.extend(iterate, everywhere, excess, self._generator.lines_near(iterate))
@@ -129,9 +131,9 @@ class Screener:
         unsettled[lines["period"][passed_mw(lines, iterate.flows_mw) > FEASIBILITY]] = True
         if unsettled.any():
             iterate.penalty[iterate.uses_slack] *= _PENALTY_GROWTH
-            iterate.penalty[iterate.uses_slack & (iterate.penalty > _LAST_PENALTY * structure.price_scale)] = (
-                np.inf
-            )
+            iterate.penalty[
+                iterate.uses_slack & (iterate.penalty > _LAST_PENALTY * structure.price_scale)
+            ] = np.inf
             generator.extend(iterate, unsettled, excess, lines)
         return unsettled
 

@@ -52,7 +52,9 @@ class Structure:
         self.rigid[compiled.balance_rows] = False
         self.rigid_entries = row[self.rigid[row]], column[self.rigid[row]]
 
-        self.buses_balanced = np.array([r.component == "power_balance" for r in program.rows], float)
+        self.buses_balanced = np.array(
+            [r.component == "power_balance" for r in program.rows], float
+        )
         if lines is not None:
             self.buses_balanced[compiled.balance_rows] = np.tile(
                 np.bincount(lines.network.island), self.periods

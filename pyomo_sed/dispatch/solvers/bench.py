@@ -91,7 +91,9 @@ def _trial(case: Case, solver: str, time_limit_s: float, gap: float | None) -> T
     except InputError as error:
         return Trial(case.name, solver, "not installed", costs="", note=str(error))
     commits = any(unit.is_switched for unit in case.generators)
-    exact = catalogue.takes_quadratic_costs(solver, integer=commits) or not has_quadratic_costs(case)
+    exact = catalogue.takes_quadratic_costs(solver, integer=commits) or not has_quadratic_costs(
+        case
+    )
     with tempfile.TemporaryDirectory() as folder:
         save_case(case, Path(folder, trial.CASE_FILE))
         findings = _watch(Path(folder), solver, time_limit_s, gap)

@@ -39,7 +39,12 @@ _WHOLE = 1e-4
 
 
 def solve_complete(
-    case: Case, customize: Customize | None, solver: str, gap: float | None, time_limit: float | None, watch: Watch | None
+    case: Case,
+    customize: Customize | None,
+    solver: str,
+    gap: float | None,
+    time_limit: float | None,
+    watch: Watch | None,
 ) -> Dispatch:
     run = CompleteRun(case, customize, solver)
     limits = Limits.of(gap, time_limit, watch, commits=run.commits)

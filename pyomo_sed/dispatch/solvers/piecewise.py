@@ -33,7 +33,9 @@ def overstatement(dispatch: Dispatch) -> float:
     case, excess = dispatch.case, 0.0
     units: list[Generator | DcLine] = [*case.generators, *case.dc_lines]
     output_mw = np.hstack([table_values(dispatch, t) for t in ("generation_mw", "dc_flows_mw")])
-    running = np.pad(table_values(dispatch, "online"), ((0, 0), (0, len(case.dc_lines))), constant_values=1)
+    running = np.pad(
+        table_values(dispatch, "online"), ((0, 0), (0, len(case.dc_lines))), constant_values=1
+    )
     for unit, mw, on in zip(units, output_mw.T, running.T, strict=True):
         if _is_curved(unit):
             excess += (np.interp(mw, *_chords(unit).T) - _rate(unit, mw)) @ on
