@@ -57,21 +57,39 @@ def _say_comparison(comparison: "Comparison") -> None:
     say_table(rows, "<>>>>")
     for option in comparison.options:
         if option.commitment:
-            say(f"  {option.name}: {text.commitment_in_words(option.commitment)}")
+            say(f"\nCommitment of {option.name}")
+            text.say_commitment(option.commitment)
         if whole := option.whole_units:
-            say(f"  Whole units add {whole.extra_cost:,.0f} ± {whole.error:,.0f} $ to its mean.")
-    sheddings = {option.name: option.shedding for option in comparison.options if option.shedding}
-    if any(shedding.solves_that_shed for shedding in sheddings.values()):
-        say("\nLoad shed")
-        rows = [[name, *map(" ".join, text.shedding_cells(s))] for name, s in sheddings.items()]
-        say_table([["", "LOLP", "LOLH", "EENS"], *rows], "<>>>")
-    elif sheddings:
-        say("  No load is shed in any solved scenario.")
+            say(
+                f"  Its costs let those units run in fractions; whole units add "
+                f"{whole.extra_cost:,.0f} ± {whole.error:,.0f} $ to the mean."
+            )
+    _say_shedding(comparison)
     for option in comparison.options:
         if option.saving:
             say(f"\nSaving of {option.name} against {comparison.options[0].name}")
             _say_saving(option.saving, emulated=not comparison.is_solved.all())
     text.say_calibration(comparison.uncertainty)
+
+
+def _say_shedding(comparison: "Comparison") -> None:
+    from pyomo_sed.cli.study_text import say_sentences
+    from pyomo_sed.report.study_wording import MEASURES, no_shedding_sentences, shedding_cells
+
+    sheddings = {option.name: option.shedding for option in comparison.options if option.shedding}
+    if not sheddings:
+        return
+    say("\nLoad shed")
+    if not any(shedding.solves_that_shed for shedding in sheddings.values()):
+        loosest = max(sheddings.values(), key=lambda shedding: shedding.lolp_error or 0)
+        say_sentences(no_shedding_sentences(loosest))
+        return
+    rows = [["", *MEASURES]]
+    for name, shedding in sheddings.items():
+        rows.append([name, *map(" ".join, shedding_cells(shedding))])
+        if shedding.reduction:
+            rows.append(["  reduction", *map(" ".join, shedding_cells(shedding.reduction))])
+    say_table(rows, "<>>>")
 
 
 def _say_saving(saving: "Saving", *, emulated: bool) -> None:

@@ -1,13 +1,20 @@
 """A study as text for the terminal, and the parts that a comparison shares with it."""
 
+from collections.abc import Iterable
+
 from pyomo_sed.cli.output import say, say_table
 from pyomo_sed.grid.messages import counted
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.report.study_wording import (
+    MEASURES,
+    commitment_sentences,
+    no_shedding_sentences,
+    shedding_cells,
+)
 from pyomo_sed.study.budget import REMEDIES, STATISTICS
 from pyomo_sed.study.commitment import Commitment
 from pyomo_sed.study.replay import Replay
 from pyomo_sed.study.result import Figures, Study, Uncertainty
-from pyomo_sed.study.shedding import Shedding
 
 LABELS = {
     "mean": "mean",
@@ -16,7 +23,7 @@ LABELS = {
     "q975": "97.5% quantile",
     "cvar95": "CVaR 95%",
 }
-_LINES_SHOWN = 3
+_LINES_SHOWN = _UNITS_SHOWN = 3
 _GROUPS_SHOWN = 15
 
 
@@ -42,42 +49,13 @@ def cost_heading(case: Case) -> str:
     return f"\nCost of {hours:g} hour{'' if hours == 1 else 's'}"
 
 
-def commitment_in_words(commitment: Commitment) -> str:
-    switched = counted(commitment.switched, "unit")
-    if commitment.mode == "per-scenario":
-        return f"Each scenario has its own commitment of {switched}, which may run in fractions."
-    sentences = ["The commitment is held."]
-    if commitment.forecast_cost is not None and commitment.forecast_bound is not None:
-        sentences = [
-            f"The commitment of {counted(len(commitment.online), 'unit')} is held as chosen for "
-            f"the forecast, which costs {commitment.forecast_cost:z,.0f} $ (proven bound "
-            f"{commitment.forecast_bound:z,.0f} $)."
-        ]
-    if commitment.switched:
-        sentences.append(f"Each scenario switches {switched} anew, in fractions (fast-start).")
-    if commitment.released_reserves:
-        sentences.append(f"Released reserves: {', '.join(commitment.released_reserves)}.")
-    return "\n  ".join(sentences)
+def say_sentences(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        say(f"  {sentence}")
 
 
-def shedding_cells(shedding: Shedding) -> list[tuple[str, str]]:
-    """The LOLP, LOLH and EENS, each with its error. Version 1 stored no errors and no LOLH."""
-    figures = (
-        (shedding.lolp, shedding.lolp_error, 100, "%"),
-        (shedding.lolh, shedding.lolh_error, 1, " h"),
-        (shedding.eens_mwh, shedding.eens_mwh_error, 1, " MWh"),
-    )
-    return [
-        (
-            "unknown" if value is None else _digits(scale * value) + unit,
-            "" if error is None else f"± {_digits(scale * error)}{unit}",
-        )
-        for value, error, scale, unit in figures
-    ]
-
-
-def _digits(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def say_commitment(commitment: Commitment) -> None:
+    say_sentences(commitment_sentences(commitment, lambda dollars: f"{dollars:z,.0f} $"))
 
 
 def _say_cost(study: Study) -> None:
@@ -94,23 +72,24 @@ def _say_cost(study: Study) -> None:
         rows.append(["whole units add", f"{whole.extra_cost:,.0f} $", basis])
     say_table(rows, "<><")
     if study.commitment:
-        say(f"  {commitment_in_words(study.commitment)}")
+        say_commitment(study.commitment)
+    if study.whole_units:
+        say("  The other figures let the switched units run in fractions.")
 
 
 def _say_shedding(study: Study) -> None:
     shedding = study.shedding
     if not shedding.solves_that_shed:
-        chosen = ", which include the costliest" if study.method == "price-gp" else ""
-        say(f"  No load is shed in the {shedding.solves:,} solved scenarios{chosen}.")
+        say_sentences(no_shedding_sentences(shedding))
         return
     say(f"\nLoad shed (in {shedding.solves_that_shed:,} of {shedding.solves:,} solved scenarios)")
-    names = (
-        ("LOLP", "the probability of any loss of load"),
-        ("LOLH", "the expected hours with loss of load"),
-        ("EENS", "the expected energy not served"),
-    )
-    cells = zip(names, shedding_cells(shedding), strict=True)
+    cells = zip(MEASURES.items(), shedding_cells(shedding), strict=True)
     say_table([[name, *figure, meaning] for (name, meaning), figure in cells], "<><<")
+    if voll := study.case.shedding_cost:
+        say(f"  It is in the cost, at a value of lost load (VOLL) of {voll:,.0f} $/MWh.")
+    if units := shedding.units[:_UNITS_SHOWN]:
+        names = ", ".join(unit.id for unit in units)
+        say(f"  The units whose failures add most to the EENS: {names}.")
 
 
 def _say_errors(study: Study) -> None:
@@ -155,7 +134,7 @@ def _say_drivers(study: Study) -> None:
         if len(shares) > 1 and study.cost.varies:
             parts = ", ".join(f"{name} ({share:.0%})" for name, share in shares.items())
             say(f"  Shares of variance by {label}: {parts}.")
-    if prices := drivers.period_price_per_mwh:
+    if prices := drivers.lmp_by_period:
         say(
             f"  The expected load-weighted LMP runs from {min(prices):z,.2f} to "
             f"{max(prices):z,.2f} $/MWh."

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pyomo_sed.decisions.comparing.result import Comparison, Option
 from pyomo_sed.files import PathLike
-from pyomo_sed.report import comparison_figures
+from pyomo_sed.report import comparison_figures, study_wording
 from pyomo_sed.report.page import write_page
 from pyomo_sed.spreadsheet import Cell, write_csv
 
@@ -19,7 +19,13 @@ def write_comparison(comparison: Comparison, folder: PathLike) -> Path:
     write_csv(folder / "options.csv", list(rows[0]), [list(row.values()) for row in rows])
     by_sample = zip(range(comparison.samples), *comparison.savings[1:].tolist(), strict=True)
     write_csv(folder / "savings.csv", ["sample", *(other.name for other in options[1:])], by_sample)
-    return write_page("comparison.html", folder, comparison=comparison, figures=comparison_figures)
+    return write_page(
+        "comparison.html",
+        folder,
+        comparison=comparison,
+        figures=comparison_figures,
+        words=study_wording,
+    )
 
 
 def _row(option: Option) -> dict[str, Cell]:

@@ -63,7 +63,7 @@ def marginal_values(study: "Study", ax: Axes | None = None) -> Axes:
 
 def expected_prices(study: "Study", ax: Axes | None = None) -> Axes:
     """The load-weighted LMP, which load is expected to pay, by period."""
-    ax, prices = draw.prepared(ax), study.drivers.period_price_per_mwh
+    ax, prices = draw.prepared(ax), study.drivers.lmp_by_period
     if prices is None:
         return draw.nothing_to_draw(ax, NO_PRICES)
     edges, steps = draw.time_axis(ax, study.case), draw.held(prices)

@@ -63,7 +63,11 @@ def error_budget(study: "Study", ax: Axes | None = None) -> Axes:
     ax = draw.prepared(ax)
     if not study.cost.varies:
         return draw.nothing_to_draw(ax, CONSTANT_COST)
-    present = study.errors.history_days > 1, not study.uncertainty.is_fixed, not study.is_solved.all()
+    present = (
+        study.errors.history_days > 1,
+        not study.uncertainty.is_fixed,
+        not study.is_solved.all(),
+    )
     sources = list(itertools.compress(SOURCES, present))
     if not sources:
         return draw.nothing_to_draw(ax, NO_EMULATOR)
@@ -142,13 +146,17 @@ def cost_by_date(study: "Study", ax: Axes | None = None) -> Axes:
     if dates is None or not study.uncertainty.is_fixed:
         return draw.nothing_to_draw(ax, "The scenarios are not recorded days")
     key = draw.Key()
-    for chosen, name, colour in ((~study.is_solved, "Emulated", BLUE), (study.is_solved, "Solved", ORANGE)):
+    for chosen, name, colour in (
+        (~study.is_solved, "Emulated", BLUE),
+        (study.is_solved, "Solved", ORANGE),
+    ):
         if chosen.any():
             (dots,) = ax.plot(dates[chosen], study.costs[chosen], "o", color=colour, ms=3.5, mew=0)
             dots.set_rasterized(chosen.sum() > draw.MOST_VECTOR_POINTS)
             key.append((dots, name))
     ticks = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     ax.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
+    ax.set_xlabel("Date")
     draw.money_axis(ax.yaxis, "Cost")
     draw.legend(ax, key)
     return ax
@@ -162,12 +170,15 @@ def net_load(study: "Study", ax: Axes | None = None) -> Axes:
     some = evenly(study.samples, _MOST_DRAWN)
     mw = base_mw - layout.net_supply_mw(study.values_mw[some])
     levels = np.transpose([_quantiles(by_period, study.weights[some]) for by_period in mw.T])
-    edges, (lowest, low, median, high, highest) = draw.time_axis(ax, study.case), map(draw.held, levels)
+    edges, (lowest, low, median, high, highest) = (
+        draw.time_axis(ax, study.case),
+        map(draw.held, levels),
+    )
     wide = ax.fill_between(edges, lowest, highest, step="post", color=SKY, alpha=0.3, linewidth=0)
     half = ax.fill_between(edges, low, high, step="post", color=SKY, alpha=0.7, linewidth=0)
     key = draw.Key([(wide, "90%"), (half, "50%")])
     key.append((ax.step(edges, median, where="post", color=BLUE)[0], "Median"))
-    if study.uncertainty.calibration:
+    if study.source.follows_forecast and not study.uncertainty.is_fixed:
         own_mw = base_mw - layout.net_supply_mw(own_values_mw(study.series, study.case.periods))
         (line,) = ax.step(edges, draw.held(own_mw), "--", where="post", color=INK, linewidth=1.2)
         key.append((line, "Forecast"))

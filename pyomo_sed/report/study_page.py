@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pyomo_sed.files import PathLike
-from pyomo_sed.report import driver_figures, study_figures, wind_figures
+from pyomo_sed.report import driver_figures, study_figures, study_wording, wind_figures
 from pyomo_sed.report.drawing import MOST_BARS
 from pyomo_sed.report.page import write_page
 from pyomo_sed.study.result import Study
@@ -17,6 +17,7 @@ def write_study(study: Study, folder: PathLike) -> Path:
         study=study,
         case=study.case,
         figures=study_figures,
+        words=study_wording,
         driver_figures=driver_figures,
         wind_figures=wind_figures,
         branches={branch.id: branch for branch in study.case.branches},

@@ -30,19 +30,19 @@ def emulator_cautions(
         remedy += " or, without integer variables, price-gp"
     if rmse > _TRUSTED_RMSE:
         cautions.append(
-            f"the emulator misses single scenarios by {rmse:.0%} of the cost's standard deviation, so "
-            f"do not trust its quantiles or CVaR. {remedy}"
+            f"the emulator misses single scenarios by {rmse:.0%} of the cost's standard deviation, "
+            f"so do not trust its quantiles or CVaR. {remedy}"
+        )
+    elif settings.method == "gp" and cost.share_of_std(overshoot) > _TRUSTED_OVERSHOOT:
+        # Its design is blind to the tails, so leave-one-out errors say nothing about them.
+        cautions.append(
+            f"the emulator puts some scenarios {overshoot:,.0f} $ beyond every solved one, where "
+            f"its error is untested, so do not trust the extremes or CVaR. {remedy}"
         )
     elif cost.share_of_std(errors.cvar95.emulator) > _TRUSTED_TAIL_ERROR:
         cautions.append(
             f"the emulator is unsure of the costliest scenarios: CVaR may be off by "
             f"{errors.cvar95.emulator:,.0f} $. {remedy}"
-        )
-    elif settings.method == "gp" and cost.share_of_std(overshoot) > _TRUSTED_OVERSHOOT:
-        # Its design is blind to the tails, so leave-one-out errors say nothing about them.
-        cautions.append(
-            f"the emulator puts some scenarios {overshoot:,.0f} $ beyond every solved one, where its "
-            f"error is untested, so do not trust the extremes or CVaR. {remedy}"
         )
     elif errors.tested < FEW_TESTS and cost.varies:
         cautions.append(

@@ -60,6 +60,8 @@ class Drivers:
             `variance_explained` of the variance, and add up by kind and by area.
         curtailed_mwh: By plant.
         wind_mwh, wind_value_per_mwh: As in the `groups`, for each uncertain wind farm.
+        lmp_by_bus, lmp_by_period: The LMP in $/MWh, as its mean over the periods and as its
+            load-weighted mean over the buses. Also `bus_price_per_mwh` and `period_price_per_mwh`.
         lines_at_limit: Only the branches that reach a limit, the most often first.
     """
 
@@ -77,6 +79,8 @@ class Drivers:
     groups: dict[str, Group]
     variance_by_kind: dict[str, float]
     variance_by_area: dict[str, float]
+    lmp_by_bus: dict[str, float] | None
+    lmp_by_period: list[float] | None
 
     def ranked(self) -> list[str]:
         """The names of the `groups`, from the largest share of the variance down."""
@@ -136,6 +140,8 @@ def find_drivers(subject: Subject, solves: Solves, cost: Estimate, emulator: Emu
         groups=groups,
         variance_by_kind=_summed(variance_share, {n: g.kind for n, g in groups.items()}),
         variance_by_area=_summed(variance_share, {n: g.area for n, g in groups.items()}),
+        lmp_by_bus=bus_prices,
+        lmp_by_period=period_prices,
     )
 
 

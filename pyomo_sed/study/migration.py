@@ -23,13 +23,19 @@ def study_summary(old: dict[str, Any], source: Source) -> dict[str, Any]:
         }
         for farm in source.series
     }
-    by_kind = {"wind": sum(drivers["variance_share"].values())}
+    added = {
+        "groups": groups,
+        "variance_by_kind": {"wind": sum(drivers["variance_share"].values())},
+        "variance_by_area": {},
+        "lmp_by_bus": drivers["bus_price_per_mwh"],
+        "lmp_by_period": drivers["period_price_per_mwh"],
+    }
     return old | {
         "uncertainty": dataclasses.asdict(Uncertainty.of(source)),
         "shedding": shedding | {"lolp": shedding["chance"], "eens_mwh": shedding["expected_mwh"]},
         "commitment": None,
         "whole_units": None,
-        "drivers": drivers | {"groups": groups, "variance_by_kind": by_kind, "variance_by_area": {}},
+        "drivers": drivers | added,
         "replay": old["wind_check"]["fitted"],
     }
 

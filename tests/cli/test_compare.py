@@ -35,7 +35,7 @@ def test_json_holds_the_saving_and_a_command_that_repeats_it(cli, cases):
     old, new = result["options"]
     assert (result["format"], result["version"], result["solves"]) == (
         "pyomo-sed-comparison",
-        1,
+        2,
         24,
     )
     assert (old["name"], old["saving"], old["chance_cheapest"]) == ("old.json", None, 0)
@@ -49,7 +49,7 @@ def test_text_gives_the_saving_and_warns_on_standard_error(cli, cases):
     assert "Saving of new.json against old.json" in run.out
     assert ["mean", "800", "±", "0"] in [line.split()[:4] for line in run.out.splitlines()]
     assert "On 5 unseen samples" in run.out
-    assert "warning: new.json: the saving is 800 $ on 12 of the 12 solved days" in run.err
+    assert "warning: new.json: the saving is 800 $ in 12 of the 12 solved scenarios" in run.err
 
 
 def test_names_stay_text(cli, cases):

@@ -83,7 +83,7 @@ def test_cautions_go_to_standard_error_and_into_the_json(cli, tmp_path):
     )
     run = cli(*arguments, "--json")
     assert f"warning: {run.json['cautions'][0]}" in run.err
-    assert "Load is shed on" in cli(*arguments).out
+    assert "the probability of any loss of load" in cli(*arguments).out
 
 
 def test_names_are_shown_as_typed(cli, tmp_path):
@@ -91,7 +91,7 @@ def test_names_are_shown_as_typed(cli, tmp_path):
     sed.save_case(two_buses().derive(wind_farms=farms), tmp_path / "odd.json")
     run = cli("study", tmp_path / "odd.json", *SMALL)
     assert r"[bold]=1+1\x1b[2J" in run.out
-    assert "does not change this case's cost" in run.out
+    assert "The cost is the same in every scenario" in run.out
 
 
 @pytest.mark.parametrize(

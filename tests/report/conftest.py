@@ -7,6 +7,7 @@ import pytest
 
 import pyomo_sed as sed
 from tests.report import samples
+from tests.study import valley
 
 WIDTHS = {"desktop": 1280, "phone": 360}
 QUIET_FLAGS = [
@@ -115,3 +116,9 @@ def named_dispatch():
 def named_study():
     case, wind = samples.star(samples.NAMES), samples.wind(samples.NAMES)
     return sed.run_study(case, wind, train=20, samples=400, validate=10, jobs=1)
+
+
+@pytest.fixture(scope="session")
+def recorded_study():
+    days = sed.read_records(valley.actual())
+    return sed.run_study(valley.case(p_max_mw=520), scenarios=days, train=15, jobs=1)

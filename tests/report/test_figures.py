@@ -14,9 +14,20 @@ import pyomo_sed as sed
 from pyomo_sed.report import figures
 from pyomo_sed.report.write import write_report
 from pyomo_sed.study.statistics import CostStatistics
-from tests.report.samples import NAMES, add_a_switch, star, two_buses, wind
+from tests.decisions.towns import town
+from tests.report.samples import NAMES, star, two_buses, wind
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::pyomo_sed.errors.SedWarning")
+OTHER_RESULTS = {
+    "commitment_chart": "committed_dispatch",
+    "cost_by_date": "recorded_study",
+    "drivers_by_area": "recorded_study",
+}
+
+
+@pytest.fixture(scope="module")
+def committed_dispatch():
+    return sed.solve(town([100, 150, 60]))
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +47,8 @@ def legend_names(ax):
 @pytest.mark.parametrize("name", figures.__all__)
 def test_each_draws_on_the_axes_given_and_leaves_no_trace(name, request, caplog):
     draw = getattr(figures, name)
-    result = request.getfixturevalue(f"named_{next(iter(inspect.signature(draw).parameters))}")
+    fixture = OTHER_RESULTS.get(name, f"named_{next(iter(inspect.signature(draw).parameters))}")
+    result = request.getfixturevalue(fixture)
     settings = dict(matplotlib.rcParams.copy())
     ours, other = Figure(layout="constrained", figsize=(10, 4)).subplots(1, 2)
     assert draw(result, ax=ours) is ours
@@ -128,9 +140,7 @@ def test_emulator_errors_are_predicted_less_solved(named_study):
 @pytest.mark.parametrize(
     ("name", "reason"),
     [
-        ("prices", "no prices"),
-        ("price_split", "no prices"),
-        ("shadow_prices", "no prices"),
+        ("shadow_prices", "No branch's limit"),
         ("line_loading", "no branches"),
         ("stored_energy", "no storage"),
         ("reserves", "no reserves"),
@@ -138,5 +148,5 @@ def test_emulator_errors_are_predicted_less_solved(named_study):
     ],
 )
 def test_with_nothing_to_draw_the_axes_say_why(name, reason):
-    ax = getattr(figures, name)(sed.solve(two_buses(branches=[]), customize=add_a_switch))
+    ax = getattr(figures, name)(sed.solve(two_buses(branches=[])))
     assert reason in ax.texts[0].get_text()

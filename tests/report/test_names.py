@@ -65,8 +65,8 @@ def test_in_a_study(cli, files, tmp_path, open_page, width):
     assert "Glyph" not in run.err
     page = open_page(tmp_path / "out", width)
     assert page.text("h1") == " ".join(NAMES)
-    assert set(page.table("farms")) == set(page.table("wind")) == set(NAMES)
-    titles = ["Which farms matter", "The value of wind", "The most congested lines"]
+    assert set(page.table("series")) == set(page.table("wind")) == set(NAMES)
+    titles = ["Which series matter", "Marginal values", "The most congested lines"]
     for title in (*titles, "Recorded against generated wind", "Karhunen–Loève spectra"):
         assert set(NAMES) <= set(page.labels(title)), title
     assert cells(tmp_path / "out" / "costs.csv")[0] == ["sample", "cost", "source"]

@@ -9,7 +9,7 @@ from pyomo_sed.report.write import write_report
 from tests.report.samples import add_a_switch, records, star, wind
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.errors.SedWarning")
-ROWS = {"Mean": "mean", "Standard deviation": "std", "97.5% point": "q975", "CVaR 95%": "cvar95"}
+ROWS = {"Mean": "mean", "Standard deviation": "std", "97.5% quantile": "q975", "CVaR 95%": "cvar95"}
 
 
 @pytest.fixture(scope="module")
@@ -30,15 +30,17 @@ def test_the_command_writes_a_page_whose_figures_are_the_jsons(cli, folder, open
     assert json.loads((folder / "summary.json").read_text())["cost"] == cost
     page.shows(page.text(".answer"), [cost["mean"] / 1e6, cost["cvar95"] / 1e6])
     page.shows(page.text(".value"), [cost[name] for name in ("mean", "q025", "q975", "cvar95")])
-    assert "Mainly the wind record: 93 days, from January 2004–2006" in page.text(".points")
+    assert "Mainly the length of the records: 93 days, from January 2004–2006" in page.text(
+        ".points"
+    )
     table, sources = page.table("cost"), ("total", "history", "sampling", "emulator")
     for label, name in ROWS.items():
         page.shows(table[label], [cost[name], *(errors[name][source] for source in sources)])
-    page.shows(table["2.5% point"] + table["Median"], [cost["q025"], cost["q500"]])
+    page.shows(table["2.5% quantile"] + table["Median"], [cost["q025"], cost["q500"]])
     drivers = result["drivers"]
     for farm, values in drivers["wind_value_per_mwh"].items():
         own = [drivers[name][farm] for name in ("variance_share", "wind_mwh", "curtailed_mwh")]
-        page.shows(page.table("farms")[farm], [*own, np.mean(values)])
+        page.shows(page.table("series")[farm], [*own, np.mean(values)])
     lines = {title.split()[0]: cells for title, cells in page.table("lines").items()}
     for line, shares in drivers["lines_at_limit"].items():
         page.shows(lines[line][1:], [shares["share_of_days"], shares["share_of_periods"]])
@@ -47,7 +49,7 @@ def test_the_command_writes_a_page_whose_figures_are_the_jsons(cli, folder, open
     page.shows(page.table("replays")["Unseen, 2007–2012"], figures)
     assert page.text("#command") == result["inputs"]["command"]
     assert all(version in page.text() for version in result["inputs"]["versions"].values())
-    assert len(page.titles()) == 12
+    assert len(page.titles()) == 13
     assert "Cost of the day, million $" in page.labels("What one day can cost")
 
 
@@ -68,7 +70,8 @@ def test_monte_carlo_shows_no_emulator_and_tells_of_shedding(tmp_path, open_page
     assert "Emulator" not in page.text("#cost")
     assert study.shedding.chance > 0
     sentence = page.text("dt:text('Load shed') + dd")
-    page.shows(sentence, [study.shedding.chance, study.shedding.expected_mwh])
+    names = ("lolp", "lolp_error", "lolh", "lolh_error", "eens_mwh", "eens_mwh_error")
+    page.shows(sentence, [*(getattr(study.shedding, name) for name in names), tight.shedding_cost])
 
 
 def test_gp_without_prices_and_with_a_caution(tmp_path, open_page):
@@ -76,7 +79,7 @@ def test_gp_without_prices_and_with_a_caution(tmp_path, open_page):
     write_report(study, tmp_path)
     page = open_page(tmp_path)
     assert "Emulator against solver" in page.titles()
-    assert not {"The value of wind", "Expected prices", "Which farms matter"} & set(page.titles())
+    assert not {"Marginal values", "Expected LMP", "Which series matter"} & set(page.titles())
     assert study.cautions
     assert all(caution in page.text(".caution") for caution in study.cautions)
     assert "extended by a customize function" in page.text()
@@ -87,11 +90,11 @@ def test_twenty_farms_are_all_listed_and_the_figures_name_a_few(tmp_path, open_p
     study = small_study(star(farms, periods=2, period_hours=3), wind(farms))
     write_report(study, tmp_path)
     page = open_page(tmp_path)
-    assert set(page.table("farms")) == set(farms)
+    assert set(page.table("series")) == set(farms)
     assert "One 6-hour run" in page.text(".answer")
     first = max(farms, key=study.drivers.variance_share.get)
-    assert {first, "15 others"} <= set(page.labels("The value of wind"))
-    assert {first, "11 others"} <= set(page.labels("Which farms matter"))
+    assert {first, "15 others"} <= set(page.labels("Marginal values"))
+    assert {first, "11 others"} <= set(page.labels("Which series matter"))
 
 
 @pytest.mark.parametrize("cause", ["constant wind", "no capacity"])
@@ -104,7 +107,7 @@ def test_a_constant_cost_is_said_plainly(cause, tmp_path, open_page):
     study = small_study(case, sed.WindModel().fit(history))
     write_report(study, tmp_path)
     page = open_page(tmp_path)
-    assert page.text(".answer") == f"One day costs ${study.cost.mean:,.0f} in every sample of wind."
+    assert page.text(".answer") == f"One day costs ${study.cost.mean:,.0f} in every scenario."
     assert "Error budget" not in page.titles()
 
 

@@ -12,8 +12,8 @@ from hypothesis.extra.numpy import arrays
 
 import pyomo_sed as sed
 from pyomo_sed.decisions.comparing.compare import unique_names
-from pyomo_sed.decisions.comparing.design import equal_cells
 from pyomo_sed.decisions.comparing.savings import chances_cheapest
+from pyomo_sed.surrogate.spacing import equal_cells
 from pyomo_sed.wind.bundled import default_history
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.errors.SedWarning")
@@ -239,7 +239,7 @@ def test_an_interrupted_comparison_resumes_and_a_finished_one_reopens(tmp_path):
         compare([grid(), BIGGER], out=tmp_path, progress=stop_when_solved)
     assert len(list(tmp_path.glob("journal-*"))) == 2
     resumed = compare([grid(), BIGGER], out=tmp_path, progress=lambda step, *_: steps.append(step))
-    assert steps == ["emulating savings", "summing up"]
+    assert steps == ["fitting", "emulating samples", "summing up"]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["costs.csv", "summary.json"]
     reopened = compare([grid(), BIGGER], out=tmp_path, progress=stop_when_solved)
     for other in (reopened, compare([grid(), BIGGER])):
@@ -262,10 +262,10 @@ def test_a_finished_folder_is_never_silently_replaced(tmp_path):
     refused("differs in its cases", [grid(), BIGGER, grid()])
     (tmp_path / "costs.csv").write_text("sample\n")
     refused("missing or was changed")
-    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"version": 2}))
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"version": 3}))
     refused("version")
     summary.write_text('{"format": "pyomo-sed-study"}')
-    refused("something other than a comparison")
+    refused("not a stored comparison")
     assert compare([grid(), BIGGER], out=tmp_path, seed=1, overwrite=True).seed == 1
     assert json.loads(summary.read_text())["seed"] == 1
 
@@ -292,7 +292,7 @@ def test_names_become_unique(names):
 
 @given(arrays(float, (23, 3), elements=st.integers(0, 300)), st.integers(1, 23))
 def test_cells_share_out_the_rows_evenly(points, count):
-    cells = equal_cells(points, np.arange(23), count)
+    cells = equal_cells(points, count)
     assert len(cells) == count
     assert sorted(np.concatenate(cells)) == list(range(23))
     assert all(23 // count <= len(cell) <= 23 // count + 1 for cell in cells)

@@ -213,7 +213,7 @@ def test_a_cost_that_does_not_vary(method, cause):
 
 
 def test_an_infeasible_day_is_never_dropped():
-    with pytest.raises(sed.InfeasibleError, match="wind on offer"):
+    with pytest.raises(sed.InfeasibleError, match="The scenario that failed"):
         sed.run_study(two_buses(p_max_mw=560).derive(shedding_cost=None), samples=300)
 
 

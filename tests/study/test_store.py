@@ -32,8 +32,8 @@ def folder(original, tmp_path):
 @pytest.fixture
 def solved(monkeypatch):
     """A list that grows by one with every day that really goes to the solver."""
-    days, solve = [], DayWorker.solve
-    monkeypatch.setattr(DayWorker, "solve", lambda self, mw: days.extend(mw) or solve(self, mw))
+    days, solve = [], DayWorker.__call__
+    monkeypatch.setattr(DayWorker, "__call__", lambda self, mw: days.append(mw) or solve(self, mw))
     return days
 
 
@@ -98,7 +98,7 @@ def floor(model):
         ({"samples": 61}, "samples"),
         ({"case": two_buses(p_max_mw=999)}, "case"),
         ({"customize": floor}, "case"),
-        ({"wind": bundled_history().select(months=[2], years=[2005])}, "wind"),
+        ({"wind": bundled_history().select(months=[2], years=[2005])}, "scenarios"),
     ],
 )
 def test_other_inputs_replace_a_study_only_when_told_to(folder, change, named):
@@ -120,7 +120,7 @@ def test_someone_elses_summary_is_left_alone(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version"),
+        ({"version": 3}, "version"),
         ({"cost": {"mean": "much"}}, r"summary\.json: cost\.mean"),
         ({"cost": {"mean": float("nan")}}, r"cost\.mean: .*finite"),
         ({"arrays_hash": "0"}, r"study\.npz: cannot be used"),

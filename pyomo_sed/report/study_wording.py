@@ -1,0 +1,75 @@
+"""What the terminal and the pages both say of a study's commitment and its shedding."""
+
+from collections.abc import Callable
+
+from pyomo_sed.grid.messages import counted
+from pyomo_sed.report.wording import dollars, listed, number
+from pyomo_sed.study.commitment import Commitment
+from pyomo_sed.study.shedding import Reduction, Shedding
+
+MEASURES = {
+    "LOLP": "the probability of any loss of load",
+    "LOLH": "the expected hours with loss of load",
+    "EENS": "the expected energy not served",
+}
+
+
+def commitment_sentences(
+    commitment: Commitment, money: Callable[[float], str] = dollars
+) -> list[str]:
+    if commitment.mode == "per-scenario":
+        units = counted(commitment.switched, "unit")
+        own = f"its own commitment of {units} and " if commitment.switched else ""
+        return [f"Each scenario is its own day ahead, with {own}all reserves."]
+    sentences = ["The case's own commitment is held."]
+    if commitment.forecast_cost is not None and commitment.forecast_bound is not None:
+        sentences = [
+            f"The commitment of {counted(len(commitment.online), 'unit')} is chosen once, for the "
+            "forecast, and then held.",
+            f"With it the forecast costs {money(commitment.forecast_cost)}; the proven bound is "
+            f"{money(commitment.forecast_bound)}.",
+        ]
+    if commitment.switched:
+        units = counted(commitment.switched, "fast-start unit")
+        sentences.append(f"Each scenario switches {units} anew.")
+    if released := commitment.released_reserves:
+        sentences.append(f"The scenarios release the day-ahead reserves: {listed(released)}.")
+    return sentences
+
+
+def shedding_cells(figures: Shedding | Reduction) -> list[tuple[str, str]]:
+    """Each of the `MEASURES` and its error. Version 1 stored no errors and no LOLH."""
+    each = (
+        (figures.lolp, figures.lolp_error, 100, "%"),
+        (figures.lolh, figures.lolh_error, 1, " h"),
+        (figures.eens_mwh, figures.eens_mwh_error, 1, " MWh"),
+    )
+    return [
+        (
+            "unknown" if value is None else _three_digits(scale * value) + unit,
+            "" if error is None else f"± {_three_digits(scale * error)}{unit}",
+        )
+        for value, error, scale, unit in each
+    ]
+
+
+def no_shedding_sentences(shedding: Shedding) -> list[str]:
+    """What can be said of the risk if no solve shed any load."""
+    seen = f"No load is shed in the {counted(shedding.solves, 'solved scenario')}."
+    if shedding.lolp_error is None or shedding.lolh_error is None:
+        return [seen, "This result was stored without a bound on the risk."]
+    if not shedding.lolp_error:
+        return [seen, "They are all the scenarios that were given."]
+    return [
+        seen,
+        f"With 95% confidence the LOLP is below {_three_digits(100 * shedding.lolp_error)}% and "
+        f"the LOLH below {_three_digits(shedding.lolh_error)} h. The EENS has no bound.",
+    ]
+
+
+def _three_digits(value: float) -> str:
+    """Without an exponent, however rare the event."""
+    rounded = float(f"{value:.3g}")
+    if abs(rounded) >= 100:
+        return number(value)
+    return number(rounded, 8).rstrip("0").rstrip(".")
