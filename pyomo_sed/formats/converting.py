@@ -5,8 +5,7 @@ import os
 from collections.abc import Sequence
 
 from pyomo_sed.errors import InputError, warn
-from pyomo_sed.formats.load_shapes import DEFAULT_LOAD_SHAPE, LOAD_SHAPES
-from pyomo_sed.formats.matpower.importing import SHUNT_PREFIX
+from pyomo_sed.formats.load_shapes import DEFAULT_LOAD_SHAPE, LOAD_SHAPES, SHUNT_PREFIX
 from pyomo_sed.formats.profile_file import LoadProfile, read_profile
 from pyomo_sed.formats.table import import_case
 from pyomo_sed.grid.consistency import absent

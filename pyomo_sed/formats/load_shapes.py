@@ -15,3 +15,6 @@ LOAD_SHAPES = {
     for name, hours in _PERCENT_OF_PEAK.items()
 }
 DEFAULT_LOAD_SHAPE = "winter_weekday"
+
+# A load whose id is this and then its bus's stands for a shunt, and follows no shape.
+SHUNT_PREFIX = "shunt"

@@ -28,20 +28,33 @@ class Ledger:
         self.place = place
         self._failure = failure
         self._notes: dict[str, None] = {}
+        self._dropped: dict[tuple[str, str], dict[str, None]] = {}
         self._refused: dict[tuple[str, str], dict[str, None]] = {}
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(self._notes)
+        dropped = self._dropped.items()
+        return (
+            *self._notes,
+            *(f"Dropped: {named(k, names)}, {why}." for (k, why), names in dropped),
+        )
 
     def note(self, sentence: str) -> None:
         self._notes[sentence] = None
+
+    def drop(self, kind: str, name: str, reason: str) -> None:
+        """Note that a component is left out. Those with one reason share a sentence."""
+        self._dropped.setdefault((kind, reason), {})[name] = None
 
     def warn(self, message: str) -> None:
         warn(f"{self.place}: {message}")
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
+
+    def failure_of(self, what: str, error: Exception) -> InputError:
+        """Another library's exception as an error of the user's file."""
+        return self.error(f"{what} ({type(error).__name__}: {' '.join(str(error).split())[:200]})")
 
     def refuse(self, kind: str, names: Iterable[Any], cause: str) -> None:
         """Record that these components, if there are any, have something without a counterpart."""

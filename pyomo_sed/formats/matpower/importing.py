@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from pyomo_sed.errors import InputError, warn
+from pyomo_sed.formats.load_shapes import SHUNT_PREFIX
 from pyomo_sed.formats.matpower.case_data import USED_FIELDS, CaseData
 from pyomo_sed.formats.matpower.columns import CONSTANTS
 from pyomo_sed.formats.matpower.rows import Row, cost_of, rows_of
@@ -15,8 +16,6 @@ from pyomo_sed.formats.matpower.statements import CodeError
 from pyomo_sed.formats.source import CaseSource, Imported
 from pyomo_sed.grid.messages import counted, quoted, shown
 from pyomo_sed.grid.schema import Branch, Bus, Case, DcLine, Generator, Load
-
-SHUNT_PREFIX = "shunt"
 
 _UNRATED_FROM_MW = 1e10
 _USER_TERMS = {"A": "constraints (mpc.A)", "N": "costs (mpc.N)"}

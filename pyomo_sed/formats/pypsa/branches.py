@@ -14,7 +14,19 @@ from pyomo_sed.formats.translation import UNLIMITED_FROM_MW, Ids, Ledger, hushed
 
 # What PyPSA works out a branch's reactance from.
 IMPEDANCE_KEYS = frozenset(
-    "x r g b type model length num_parallel tap_ratio tap_side tap_position".split()
+    [
+        "x",
+        "r",
+        "g",
+        "b",
+        "type",
+        "model",
+        "length",
+        "num_parallel",
+        "tap_ratio",
+        "tap_side",
+        "tap_position",
+    ]
 )
 _USUAL_BASE_MVA = 100.0
 

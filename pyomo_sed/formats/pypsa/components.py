@@ -1,4 +1,4 @@
-"""One kind of a network's components as arrays, with an account of the attributes that were read."""
+"""One kind of a network's components as arrays, with an account of the attributes read."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -15,10 +15,31 @@ Flags = NDArray[np.bool_]
 
 # Inputs of a power flow or an expansion, and labels. They change no dispatch.
 _NO_PART_IN_DISPATCH = frozenset(
-    """name type carrier control q_set weight length terrain_factor build_year lifetime capital_cost
-    overnight_cost discount_rate fom_cost v_ang_min cyclic_delay maintenance_duration maintenance_pu
-    maintenance_events state_of_charge_initial_per_period cyclic_state_of_charge_per_period
-    e_initial_per_period e_cyclic_per_period""".split()
+    [
+        "name",
+        "type",
+        "carrier",
+        "control",
+        "q_set",
+        "weight",
+        "length",
+        "terrain_factor",
+        "build_year",
+        "lifetime",
+        "capital_cost",
+        "overnight_cost",
+        "discount_rate",
+        "fom_cost",
+        "v_ang_min",
+        "cyclic_delay",
+        "maintenance_duration",
+        "maintenance_pu",
+        "maintenance_events",
+        "state_of_charge_initial_per_period",
+        "cyclic_state_of_charge_per_period",
+        "e_initial_per_period",
+        "e_cyclic_per_period",
+    ]
     + [f"{size}_nom_{key}" for size in "pse" for key in ("mod", "min", "max", "set")]
 )
 
@@ -82,15 +103,15 @@ class Components:
                 f"{key}_opt, and capital costs are left out."
             )
         else:
-            cause = f"{key}_extendable is set, but the network is not solved; solve it, or unset that"
+            cause = f"{key}_extendable is set in an unsolved network; solve it, or unset that"
             self.refuse(extendable, cause)
         return np.where(extendable, np.maximum(built, 0), self.numbers(key))
 
     def among(self, chosen: Flags) -> list[str]:
         return [self.names[at] for at in np.flatnonzero(chosen)]
 
-    def refuse(self, chosen: Flags, cause: str) -> None:
-        self.ledger.refuse(self.kind, self.among(chosen), cause)
+    def refuse(self, chosen: Flags | np.bool_, cause: str) -> None:
+        self.ledger.refuse(self.kind, self.among(np.asarray(chosen)), cause)
 
     def account_for_the_rest(self, used: Iterable[str] = ()) -> list[str]:
         """Refuse each input that is set and was not read. Returns the harmless ones that are set.

@@ -54,14 +54,18 @@ class Emissions:
     def rates_t_per_mwh(self, generators: Components) -> Floats:
         fuel_t, efficiency = self.of_carriers(generators), generators.series("efficiency")
         emitting = fuel_t != 0
-        generators.refuse(emitting & ~(efficiency > 0).all(axis=0), "it emits, at an efficiency of 0")
+        generators.refuse(
+            emitting & ~(efficiency > 0).all(axis=0), "it emits, at an efficiency of 0"
+        )
         if (changing := emitting & varies(efficiency)).any():
             if self.is_capped:
                 generators.refuse(changing, "efficiency changes over time, under an emission cap")
             names = named("Generator", generators.among(changing))
             self._ledger.note(f"Assumed: {names} emits at its mean efficiency.")
         mean = efficiency.mean(axis=0)
-        return np.asarray(np.divide(fuel_t, mean, out=np.zeros_like(mean), where=emitting & (mean > 0)))
+        return np.asarray(
+            np.divide(fuel_t, mean, out=np.zeros_like(mean), where=emitting & (mean > 0))
+        )
 
     def cap_t(self, horizon: Horizon) -> float | None:
         """The cap on the horizon's emissions, as a case counts them."""

@@ -63,7 +63,9 @@ def _add_plant(draft: Draft, plant: Plant, bus: str, cost: dict[str, Any]) -> No
     if plant.kind == "wind" and not plant.must_take:
         draft.lists["wind_farms"].append(values)
     else:
-        draft.lists["renewables"].append(values | {"kind": plant.kind, "must_take": plant.must_take})
+        draft.lists["renewables"].append(
+            values | {"kind": plant.kind, "must_take": plant.must_take}
+        )
 
 
 class _Rules:
@@ -89,7 +91,7 @@ class _Rules:
     def _refuse_what_differs(self, table: Components, low_mw: Floats, high_mw: Floats) -> None:
         switched, least_mw = self._switched, low_mw.min(axis=0)
         ramped = np.isfinite(self._rise_mw) | np.isfinite(self._fall_mw)
-        refusals: dict[str, Flags] = {
+        refusals: dict[str, Flags | np.bool_] = {
             "it is committable in modules (p_nom_mod)": table.flags("p_nom_mod"),
             "it is committable and has a p_set": ~np.isnan(table.series("p_set")).all(axis=0),
             "it is committable, has ramp limits and can consume": ramped & (least_mw < 0),
@@ -109,7 +111,9 @@ class _Rules:
             table.refuse(chosen & switched, cause)
 
     def of(self, at: int) -> dict[str, Any]:
-        rise_mw, fall_mw = (self._rise_mw[at], self._fall_mw[at])[:: 1 if self._sign[at] > 0 else -1]
+        rise_mw, fall_mw = (self._rise_mw[at], self._fall_mw[at])[
+            :: 1 if self._sign[at] > 0 else -1
+        ]
         values = {
             "ramp_up_mw_per_h": _if_finite(rise_mw / self._hours),
             "ramp_down_mw_per_h": _if_finite(fall_mw / self._hours),

@@ -23,7 +23,9 @@ def add_storage(draft: Draft, emissions: Emissions) -> None:
             table.refuse(emptying, "what it holds counts toward the emission cap")
         for at, (name, store) in enumerate(zip(table.names, stores, strict=True)):
             identifier = ids.claim(name, f"store {name}")
-            draft.lists["storage"].append({"id": identifier, **store, **levels.of(at, draft, table)})
+            draft.lists["storage"].append(
+                {"id": identifier, **store, **levels.of(at, draft, table)}
+            )
 
 
 @dataclass(frozen=True)
@@ -65,14 +67,18 @@ class _Levels:
             "energy_mwh": most_mwh,
             "initial_mwh": initial_mwh,
             "final_mwh": open_end if np.isnan(final_mwh) else final_mwh,
-            "self_discharge_per_h": 1 - kept ** (1 / hours) if stretch != 1 else self.loss_per_h[at],
+            "self_discharge_per_h": 1 - kept ** (1 / hours)
+            if stretch != 1
+            else self.loss_per_h[at],
             "inflow_mw": once_or_each(inflow_mw),
         }
 
 
 def _storage_units(draft: Draft, table: Components) -> tuple[_Levels, list[dict[str, Any]]]:
     size_mw, inflow_mw = table.size("p_nom"), table.series("inflow")
-    table.refuse(table.series("spill_cost").any(axis=0) & inflow_mw.any(axis=0), "spill_cost is set")
+    table.refuse(
+        table.series("spill_cost").any(axis=0) & inflow_mw.any(axis=0), "spill_cost is set"
+    )
     out_mw = draft.finite(scaled(table.steady("p_max_pu"), size_mw))
     in_mw = draft.finite(scaled(-table.steady("p_min_pu"), size_mw)) + 0.0
     # A reservoir that cannot pump is often written with an efficiency of 0.
@@ -119,7 +125,9 @@ def _stores(draft: Draft, table: Components) -> tuple[_Levels, list[dict[str, An
         inflow_mw=np.zeros((draft.horizon.periods, len(table))),
     )
     # A store has no limit on power, so it gets the power that empties it in one snapshot.
-    power_mw = np.maximum(levels.most_mwh, initial_mwh) / draft.horizon.weight("stores", draft.ledger)
+    power_mw = np.maximum(levels.most_mwh, initial_mwh) / draft.horizon.weight(
+        "stores", draft.ledger
+    )
     return levels, [
         {
             "bus": draft.behind_priced_line(name, bus, (-mw, mw), cost),

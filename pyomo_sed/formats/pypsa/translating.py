@@ -40,7 +40,7 @@ def as_case(
         add_storage(draft, emissions)
         draft.note_priced_lines()
         _account_for_the_rest(draft)
-    values = {
+    values: dict[str, Any] = {
         "name": name,
         "periods": horizon.periods,
         "period_hours": horizon.hours,

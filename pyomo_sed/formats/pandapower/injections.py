@@ -1,0 +1,147 @@
+"""Loads, units and DC lines, with the limits that `rundcopp` gives them."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from pyomo_sed.formats.load_shapes import SHUNT_PREFIX
+from pyomo_sed.formats.pandapower.costs import Costs
+from pyomo_sed.formats.pandapower.elements import Element, as_name, elements
+from pyomo_sed.formats.pandapower.topology import Topology
+from pyomo_sed.formats.translation import UNLIMITED_FROM_MW, Ids, Ledger, beyond_any_mw
+
+# pandapower counts these tables' power as drawn, and the others' as fed in.
+_DRAWING = ("load", "storage")
+_UNITS = ("ext_grid", "gen", "sgen")
+
+
+class Injections:
+    """What is connected to the supplied buses."""
+
+    def __init__(self, net: Any, topology: Topology, ledger: Ledger) -> None:
+        self._topology, self._ledger, self._costs = topology, ledger, Costs(net, ledger)
+        self._tables = {t: elements(net, t, ledger) for t in (*_UNITS, *_DRAWING, "dcline")}
+        self._unlimited_mw = beyond_any_mw(
+            part.number(key, 0.0)
+            for parts in self._tables.values()
+            for part in parts
+            for key in ("p_mw", "min_p_mw", "max_p_mw")
+        )
+
+    def loads(self) -> list[dict[str, Any]]:
+        draws_mw = self._topology.steady_draws_mw()
+        loads = [{"id": SHUNT_PREFIX + bus, "bus": bus, "mw": mw} for bus, mw in draws_mw.items()]
+        if loads:
+            self._ledger.note(
+                f"Assumed: shunts, wards and motors are steady loads ({SHUNT_PREFIX}BUS)."
+            )
+        ids, unserved_mw = Ids(SHUNT_PREFIX + bus for bus in draws_mw), 0.0
+        for part in (part for table in _DRAWING for part in self._tables[table]):
+            if _is_controllable(part):
+                continue
+            bus = self._topology.bus_id(part.number("bus"))
+            if not part.flag("in_service", True):
+                self._ledger.drop(part.table, part.name, "out of service")
+            elif bus is None:
+                self._ledger.drop(part.table, part.name, "at a bus that is not supplied")
+                unserved_mw += _set_point_mw(part)
+            else:
+                loads.append({"id": _claim(ids, part), "bus": bus, "mw": _set_point_mw(part)})
+        if unserved_mw:
+            self._ledger.warn(
+                f"{unserved_mw:,.6g} MW of load is at buses that are out of service or cut off "
+                "from every slack, and is left out, as in rundcopp"
+            )
+        return loads
+
+    def generators(self) -> list[dict[str, Any]]:
+        ids, units = Ids(), []
+        for part, (bus,) in self._supplied((*_UNITS, *_DRAWING), "bus"):
+            if part.table in _DRAWING and not _is_controllable(part):
+                continue
+            low_mw, high_mw = self._range_mw(part)
+            online = part.flag("in_service", True)
+            if low_mw > high_mw and not online:
+                self._ledger.drop(part.table, part.name, "out of service, with unusable data")
+                continue
+            # A fixed sgen is only a negative load to rundcopp, so its cost does not count.
+            priced = part.table != "sgen" or _is_controllable(part)
+            units.append(
+                {
+                    "id": _claim(ids, part),
+                    "bus": bus,
+                    "fuel": as_name(part.cells.get("type")) or None,
+                    "p_min_mw": low_mw,
+                    "p_max_mw": high_mw,
+                    "cost": self._costs.of_unit(part, part.table in _DRAWING) if priced else {},
+                    "online": online,
+                }
+            )
+            if part.table == "storage":
+                self._ledger.note("Assumed: storage has no limit on its energy, as in rundcopp.")
+        return units
+
+    def dc_lines(self) -> list[dict[str, Any]]:
+        """In rundcopp, sent = received · (1 + loss_percent / 100) + loss_mw, one way only."""
+        ids, lines = Ids(), []
+        for part, (start, end) in self._supplied(("dcline",), "from_bus", "to_bus"):
+            growth, loss_mw = 1 + part.number("loss_percent") / 100, part.number("loss_mw")
+            most_mw = self._finite_mw(part.number("max_p_mw", math.inf))
+            low_mw, high_mw = (0.0, most_mw) if part.number("p_mw") > 0 else (-most_mw, 0.0)
+            lines.append(
+                {
+                    "id": _claim(ids, part),
+                    "from_bus": start,
+                    "to_bus": end,
+                    "p_min_mw": max(low_mw, growth * low_mw + loss_mw),
+                    "p_max_mw": min(high_mw, growth * high_mw + loss_mw),
+                    "loss_mw": loss_mw / growth,
+                    "loss_fraction": 1 - 1 / growth,
+                    "cost": self._costs.of_dc_line(part),
+                    "in_service": part.flag("in_service", True),
+                }
+            )
+            self._ledger.note(
+                "Assumed, as in rundcopp: a dcline runs only forwards if its p_mw is positive, "
+                "and otherwise only backwards."
+            )
+        return lines
+
+    def _supplied(self, tables: tuple[str, ...], *keys: str) -> Iterator[tuple[Element, list[Any]]]:
+        for part in (part for table in tables for part in self._tables[table]):
+            buses = [self._topology.bus_id(part.number(key)) for key in keys]
+            if None in buses:
+                self._ledger.drop(part.table, part.name, "at a bus that is not supplied")
+            else:
+                yield part, buses
+
+    def _range_mw(self, part: Element) -> tuple[float, float]:
+        low_mw, high_mw = part.number("min_p_mw", -math.inf), part.number("max_p_mw", math.inf)
+        if _is_controllable(part):
+            low_mw, high_mw = self._finite_mw(low_mw), self._finite_mw(high_mw)
+            return (0.0 - high_mw, 0.0 - low_mw) if part.table in _DRAWING else (low_mw, high_mw)
+        fixed_mw, scaling = part.number("p_mw"), part.number("scaling", 1.0)
+        if part.table == "sgen":
+            fixed_mw = min(max(fixed_mw, low_mw), high_mw) * scaling
+        elif scaling != 1:
+            self._ledger.note("Dropped, as in rundcopp: the scaling of a gen that is fixed.")
+        return fixed_mw, fixed_mw
+
+    def _finite_mw(self, limit_mw: float) -> float:
+        # pandapower's own stand-in for a missing limit is 1e9 MW.
+        if abs(limit_mw) < UNLIMITED_FROM_MW / 10:
+            return limit_mw
+        self._ledger.note(f"Assumed: a missing power limit is {self._unlimited_mw:,.0f} MW.")
+        return math.copysign(self._unlimited_mw, limit_mw)
+
+
+def _is_controllable(part: Element) -> bool:
+    return part.table == "ext_grid" or part.flag("controllable", part.table == "gen")
+
+
+def _set_point_mw(part: Element) -> float:
+    return part.number("p_mw") * part.number("scaling", 1.0)
+
+
+def _claim(ids: Ids, part: Element) -> str:
+    return ids.claim(part.name, f"{part.name} ({part.label})")
