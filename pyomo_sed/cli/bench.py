@@ -27,7 +27,7 @@ def bench(
         float | None,
         typer.Option(
             metavar="SECONDS",
-            help="For each build, and for each solve; by default 30, or 600 if a case commits units.",
+            help="For each build and each solve; by default 30, or 600 if a case commits units.",
         ),
     ] = None,
     out: Annotated[
@@ -37,7 +37,7 @@ def bench(
     as_json: JsonOption = False,
     gap: GapOption = None,
 ) -> None:
-    """Time the installed solvers and HiGHS's methods on some cases, to the gap if they commit units."""
+    """Time the installed solvers and HiGHS's methods on some cases, with commitment to the gap."""
     from pyomo_sed.dispatch.limits import COMMITMENT_SECONDS
     from pyomo_sed.dispatch.solvers import bench as benching
     from pyomo_sed.formats.table import load_case

@@ -31,6 +31,6 @@ TimeLimitOption = Annotated[
     typer.Option(
         "--time-limit",
         metavar="SECONDS",
-        help="Stop committing units after this long, with the best schedule so far; by default 600.",
+        help="Stop committing units after this long, with the best schedule yet; by default 600.",
     ),
 ]

@@ -61,7 +61,7 @@ class Limits:
         return relative_gap(cost, bound) <= max(self.gap, ROUNDING_GAP)
 
     def status(self, cost: float, bound: float) -> str:
-        """Only within the gap is it "optimal"; else "time_limit", or "feasible" if time was left."""
+        """It is "optimal" only within the gap; else "time_limit", or "feasible" with time left."""
         if self.is_met(cost, bound):
             return "optimal"
         return "time_limit" if self.seconds_left() <= 0 else "feasible"

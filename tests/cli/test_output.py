@@ -52,4 +52,4 @@ def test_a_file_as_the_folder_is_refused_before_any_result(cli, grid, command, c
 def test_replacing_a_page_of_another_kind_is_said(cli, grid, tmp_path):
     study = ("study", grid, "--train", 12, "--samples", 100, "--out", tmp_path / "both")
     assert "replaced" not in cli(*study).err + cli(*study).err
-    assert "Cost under uncertain wind" in cli("solve", grid, "--out", tmp_path / "both").err
+    assert "Cost under uncertainty" in cli("solve", grid, "--out", tmp_path / "both").err

@@ -126,7 +126,7 @@ def test_an_addition_holds_for_new_wind(customize):
 
 
 @pytest.mark.parametrize("quadratic", [0, 0.05])
-def test_integer_variables_give_the_best_commitment_and_no_prices(quadratic):
+def test_integer_variables_give_the_best_commitment_and_its_prices(quadratic):
     def case(online):
         units = [
             unit("base", "a", 120, linear=30, quadratic=quadratic),
@@ -150,8 +150,9 @@ def test_integer_variables_give_the_best_commitment_and_no_prices(quadratic):
     day = sed.Dispatcher(case(0), customize=commit).solve()
     assert day.cost == approx(best, rel=1e-6)
     assert complete_cost(case(0), commit) == approx(best, rel=1e-6)
-    assert day.prices is None and day.wind_gradient is None
-    assert day.to_dict()["prices"] is None
+    # Only the last hour needs the peaker, which then runs at 100 MW and leaves 60 MW to the base.
+    assert day.prices["a"].tolist() == approx(30 + 2 * quadratic * np.array([30, 45, 60]))
+    assert day.wind_gradient is None
 
 
 ONE_BUS = tiny(

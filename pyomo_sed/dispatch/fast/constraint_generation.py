@@ -12,7 +12,7 @@ from pyomo_sed.dispatch.fast.lines import LineRows
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.optimise import FEASIBILITY
 from pyomo_sed.dispatch.program import Flags
-from pyomo_sed.grid.network import Floats, Ints
+from pyomo_sed.grid.network import Floats
 
 # Shares of the typical marginal cost.
 _HELD_MARGIN = 0.03

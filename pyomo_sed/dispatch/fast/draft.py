@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from pyomo_sed.dispatch.fast.lines import Entries
 from pyomo_sed.dispatch.program import Flags, Problem, Sparse
-from pyomo_sed.grid.network import Floats, Ints
+from pyomo_sed.grid.network import Floats
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 Where a limit is reached exactly, as on an island with no load, every price between the saving from
 one MWh less and the cost of one MWh more is a valid dual, and a solver returns any of them. Those
-for more load are the duals of a linear program in the step from the optimum, over its active limits.
+for more load are the duals of a linear program in the step from the optimum, over the active
+limits.
 """
 
 import contextlib

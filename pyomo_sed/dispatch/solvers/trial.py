@@ -14,9 +14,9 @@ from typing import Any
 
 from pyomo_sed.dispatch.dispatcher import build_engine
 from pyomo_sed.dispatch.highs import NotOptimalError
+from pyomo_sed.dispatch.limits import Limits
 from pyomo_sed.dispatch.solvers.catalogue import FAST_PATH
 from pyomo_sed.dispatch.solvers.complete import CompleteRun
-from pyomo_sed.dispatch.limits import Limits
 from pyomo_sed.errors import InfeasibleError, SedError
 from pyomo_sed.files import write_atomically
 from pyomo_sed.formats.table import load_case

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import numpy as np
 import psutil
@@ -13,6 +14,7 @@ import pytest
 from pytest import approx
 
 import pyomo_sed as sed
+from pyomo_sed.study.options import Execution
 from pyomo_sed.study.solving.solver import DaySolver
 from tests.dispatch.cases import farm, line, tiny, unit
 
@@ -31,8 +33,8 @@ def days(count):
     return np.random.default_rng(0).uniform(0, 100, (count, 2, 1))
 
 
-def solve_all(wind_mw, case=CASE, **options):
-    with DaySolver(case, **options) as solver:
+def solve_all(wind_mw, case=CASE, customize=None, **options):
+    with DaySolver(case, customize, Execution(**options)) as solver:
         return solver.solve(wind_mw), solver
 
 
@@ -44,7 +46,7 @@ def assert_same(first, second):
 
 def test_a_day_keeps_what_a_study_needs():
     solved, solver = solve_all(np.array([[[100.0], [0.0]]]))
-    assert solver.solves == 1
+    assert solver.asked == 1
     assert solved.cost == approx([625 + 1800 + 1000])
     assert solved.gradient[0, :, 0] == approx([0, -100], abs=1e-4)
     assert solved.shed_mwh == approx([10])
@@ -99,21 +101,39 @@ def test_a_dask_worker_can_be_killed_halfway():
         assert_same(by_address, expected.take(range(20)))
 
 
+def test_a_study_says_when_it_has_lost_its_last_dask_worker():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(processes=False, silence_logs=50, **options) as cluster,
+        distributed.Client(cluster) as client,
+        warnings.catch_warnings(),
+    ):
+
+        def lose_it(step, done, total):
+            if done > 10:
+                cluster.scale(0)
+
+        warnings.simplefilter("error", sed.SedWarning)  # or the study would wait for another
+        with pytest.raises(sed.SedWarning, match="lost its last worker"):
+            solve_all(days(3000), scheduler=client, progress=lose_it)
+
+
 def test_a_day_that_fails_is_reported_with_its_wind_and_the_rest_are_kept(tmp_path):
     firm = CASE.derive(shedding_cost=None)
     wind_mw = np.array([[[50.0], [50.0]], [[60.0], [60.0]], [[12.5], [3.25]]])
     with pytest.raises(sed.InfeasibleError, match=r"(?s)period 1.*w: 12.5, 3.25"):
-        solve_all(wind_mw, firm, journal=tmp_path)
-    assert solve_all(wind_mw[:2], firm, journal=tmp_path)[1].resumed == 2
+        solve_all(wind_mw, firm, out=tmp_path)
+    assert solve_all(wind_mw[:2], firm, out=tmp_path)[1].resumed == 2
 
 
 def test_a_journal_cut_short_loses_only_its_last_day(tmp_path):
-    expected, _ = solve_all(days(10), journal=tmp_path)
+    expected, _ = solve_all(days(10), out=tmp_path)
     (path,) = tmp_path.iterdir()
     path.write_bytes(path.read_bytes()[:-9])
     for resumed in (9, 10):
-        solved, solver = solve_all(days(10), journal=tmp_path)
-        assert (solver.resumed, solver.solves) == (resumed, 10)
+        solved, solver = solve_all(days(10), out=tmp_path)
+        assert (solver.resumed, solver.asked) == (resumed, 10)
         assert_same(solved, expected)
 
 
@@ -121,16 +141,16 @@ def test_other_inputs_never_reuse_a_journal(tmp_path):
     def more_load(model):
         model.injection["a", 0].expr -= 1
 
-    solve_all(days(3), journal=tmp_path)
-    assert solve_all(days(3) + 1e-9, journal=tmp_path)[1].resumed == 0
-    assert solve_all(days(3), CASE.derive(shedding_cost=99), journal=tmp_path)[1].resumed == 0
-    assert solve_all(days(3), customize=more_load, journal=tmp_path)[1].resumed == 0
+    solve_all(days(3), out=tmp_path)
+    assert solve_all(days(3) + 1e-9, out=tmp_path)[1].resumed == 0
+    assert solve_all(days(3), CASE.derive(shedding_cost=99), out=tmp_path)[1].resumed == 0
+    assert solve_all(days(3), customize=more_load, out=tmp_path)[1].resumed == 0
 
 
 @pytest.mark.parametrize("options", [{"jobs": 0}, {"jobs": 1.5}, {"jobs": 2, "scheduler": "x"}])
 def test_bad_options_are_refused(options):
     with pytest.raises(sed.InputError, match="jobs"):
-        DaySolver(CASE, **options)
+        solve_all(days(1), **options)
 
 
 @pytest.fixture
@@ -144,6 +164,11 @@ def journalled(folder):
     return sum(path.read_bytes().count(b"\n") for path in folder.glob("journal-*.log"))
 
 
+def hear_interrupts():
+    """The children of a suite that was started in the background inherit an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(arguments, **options):
     command = [sys.executable, "-m", "pyomo_sed", *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
@@ -153,7 +178,7 @@ def start(arguments, **options):
 @pytest.mark.parametrize(("how", "jobs"), [("SIGKILL", 2), ("SIGINT", 1)])
 def test_a_study_that_is_stopped_halfway_resumes(cli, study_command, tmp_path, how, jobs):
     out = tmp_path / "out"
-    process = start([*study_command, "--out", out, "--jobs", jobs])
+    process = start([*study_command, "--out", out, "--jobs", jobs], preexec_fn=hear_interrupts)
     while journalled(out) < 30:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.01)
