@@ -1,0 +1,225 @@
+"""Measure the estimates of shedding under forced outages against exact values and plain sampling.
+
+  one-bus CASE...  Cases of one bus with linear costs, against the convolution of their units.
+  weak-line        A small grid with spare capacity and one weak line, against every state solved.
+  rts-gmlc         The peak day with more load, against a long run of plain Monte Carlo.
+
+Exits with status 1 if a target is missed.
+"""
+
+import argparse
+import itertools
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from accuracy_bench import TRUTH_SEED, Figure, run
+
+import pyomo_sed as sed
+from pyomo_sed.dispatch.schedules import load_mw
+from pyomo_sed.files import atomic_path
+from pyomo_sed.grid.fields import in_period
+from pyomo_sed.grid.network import Floats
+from pyomo_sed.grid.schema import Case
+from pyomo_sed.scenarios.scenarios import digest
+from pyomo_sed.study.commitment import second_stage
+from pyomo_sed.study.options import Execution
+from pyomo_sed.study.result import Study
+from pyomo_sed.study.sampling import draw_extra
+from pyomo_sed.study.solving.solver import DaySolver
+
+MEASURES = ("LOLH", "EENS", "mean cost")
+LEAST_COVERAGE = 35 / 40
+WIDEST_BOUND = 0.2
+LEAST_NARROWING = 3
+PEAK_DAY, PEAK_SOLVES = "2020-08-26", 300
+_SOLVES_PER_FILE = 100
+
+
+def convolved(case: Case) -> Floats:
+    """The exact `MEASURES`. Each unit in merit order makes what it takes off the unserved load."""
+    loads_mw, chances, cost = load_mw(case).sum(axis=1), np.ones(1), 0.0
+
+    def unserved_mw() -> Floats:
+        return np.asarray(loads_mw[:, None] - np.arange(len(chances))).clip(min=0)
+
+    def eens_mwh() -> float:
+        return case.period_hours * float(unserved_mw().sum(axis=0) @ chances)
+
+    prices = [in_period(unit.cost.linear, 0) if unit.cost else 0 for unit in case.generators]
+    for price, unit in sorted(zip(prices, case.generators, strict=True), key=lambda pair: pair[0]):
+        rate, before = unit.forced_outage_rate or 0, eens_mwh()
+        gap = np.zeros(round(in_period(unit.p_max_mw, 0)))
+        chances = rate * np.r_[chances, gap] + (1 - rate) * np.r_[gap, chances]
+        cost += price * (before - eens_mwh())
+    lolh = case.period_hours * (unserved_mw() > 1e-6).sum(axis=0) @ chances
+    return np.array([lolh, eens_mwh(), cost + (case.shedding_cost or 0) * eens_mwh()])
+
+
+def enumerated(case: Case) -> Floats:
+    """The exact `MEASURES` of a case whose periods are independent, by solving every state."""
+    units, total = case.generators, np.zeros(len(MEASURES))
+    dispatcher = sed.Dispatcher(case, uncertain=[unit.id for unit in units])
+    rates = np.array([unit.forced_outage_rate for unit in units], float)
+    for out in itertools.product((False, True), repeat=len(units)):
+        left_mw = {
+            unit.id: np.full(case.periods, 0 if is_out else unit.p_max_mw)
+            for unit, is_out in zip(units, out, strict=True)
+        }
+        day = dispatcher.solve(series_mw=left_mw)
+        hours = case.period_hours * (day.shedding_mw.sum(axis=1) > 1e-4).sum()
+        total += np.where(out, rates, 1 - rates).prod() * np.array([hours, day.shed_mwh, day.cost])
+    return total
+
+
+def weak_line() -> Case:
+    """A ring with 2.4 times its peak load in units. The city needs most of its own four."""
+    sizes_mw = {"north": (300, 300, 200), "east": (200, 150), "city": (90, 70, 60, 40)}
+    units = [
+        {"id": f"{bus} {k}", "bus": bus, "p_min_mw": 0, "p_max_mw": mw}
+        | {"cost": {"linear": 60 - mw / 8 + k}, "forced_outage_rate": 0.02, "mean_repair_h": 30}
+        for bus, own in sizes_mw.items()
+        for k, mw in enumerate(own)
+    ]
+    ring = [("north", "east"), ("east", "city"), ("city", "west"), ("west", "north")]
+    branches = [
+        {"id": f"{a} to {b}", "from_bus": a, "to_bus": b, "x_pu": 0.1}
+        | {"rating_mw": 130 if b == "city" else 900}
+        for a, b in ring
+    ]
+    loads_mw = {"city": 330, "west": 110, "east": 150}
+    return sed.Case.model_validate(
+        {
+            "name": "weak line",
+            "base_mva": 100,
+            "periods": 24,
+            "profiles": {"day": (0.8 - 0.2 * np.cos(np.arange(-5, 19) * np.pi / 12)).tolist()},
+            "buses": [{"id": bus} for bus, _ in ring],
+            "loads": [
+                {"id": b, "bus": b, "mw": mw, "profile": "day"} for b, mw in loads_mw.items()
+            ],
+            "branches": branches,
+            "generators": units,
+        }
+    )
+
+
+def estimates(study: Study) -> Floats:
+    """The `MEASURES`, and under them their bounds."""
+    shed = study.shedding
+    bounds = [shed.lolh_error, shed.eens_mwh_error, study.errors.mean.total]
+    return np.array([[shed.lolh, shed.eens_mwh, study.cost.mean], bounds], float)
+
+
+def kept(path: Path, measure: Callable[..., Floats], *arguments: object) -> Floats:
+    """A slow measurement, made once, so that an interrupted run goes on where it stopped."""
+    if not path.exists():
+        values = measure(*arguments)
+        with atomic_path(path) as scratch, open(scratch, "wb") as file:
+            np.save(file, values, allow_pickle=False)
+    return np.asarray(np.load(path))
+
+
+def against_exact(
+    case: Case, truth: Callable[[Case], Floats], seeds: int, samples: int, cache: Path
+) -> Iterator[Figure]:
+    def measure(seed: int) -> Floats:
+        return estimates(run(case, forced_outages="steady", train=200, samples=samples, seed=seed))
+
+    stem = digest([case.model_dump_json(), samples])[:16]
+    exact = kept(cache / f"{stem}.npy", truth, case)
+    each = [kept(cache / f"{stem}_{seed}.npy", measure, seed) for seed in range(seeds)]
+    values, bounds = np.stack(each, axis=1)
+    for k, measure in enumerate(MEASURES):
+        name, misses = f"{case.name}, {measure}", values[:, k] / exact[k] - 1
+        widest = None if measure == "mean cost" else WIDEST_BOUND
+        held = np.sum(abs(values[:, k] - exact[k]) <= bounds[:, k])
+        yield Figure(f"{name}: exact", exact[k])
+        yield Figure(f"{name}: mean relative miss", misses.mean())
+        yield Figure(f"{name}: largest relative miss", abs(misses).max(), widest)
+        yield Figure(f"{name}: median relative bound", np.median(bounds[:, k]) / exact[k], widest)
+        yield Figure(f"{name}: bounds that hold, of {seeds}", held, None, LEAST_COVERAGE * seeds)
+
+
+def peak_day(load_factor: float, cache: Path) -> Case:
+    """With its slow units committed for the forecast, once for all runs."""
+    if not (path := cache / f"peak_{load_factor}.json").exists():
+        case = sed.load_case("rts-gmlc", date=PEAK_DAY)
+        case = case.derive(change={"loads": {x.id: {"mw": load_factor * x.mw} for x in case.loads}})
+        online = sed.solve(case).online.to_dict("list")
+        sed.save_case(second_stage(case, online), path)
+    return sed.load_case(path)
+
+
+def plain_shedding_mwh(study: Study, count: int, stem: Path) -> Floats:
+    """Of fresh scenarios from the study's source, solved a part at a time and kept."""
+    with DaySolver(study.case, how=Execution(jobs=1), series=study.source.series) as solver:
+
+        def measure(part: int) -> Floats:
+            days = draw_extra(study.source, _SOLVES_PER_FILE, TRUTH_SEED, part)
+            return solver.solve(days.values_mw).shed_mwh
+
+        parts = range(max(count // _SOLVES_PER_FILE, 1))
+        return np.concatenate([kept(Path(f"{stem}_{part}.npy"), measure, part) for part in parts])
+
+
+def against_plain(load_factor: float, plain: int, samples: int, cache: Path) -> Iterator[Figure]:
+    case, stem = peak_day(load_factor, cache), cache / f"plain_{load_factor}"
+    options = {"train": PEAK_SOLVES, "samples": samples, "out": cache / f"study_{load_factor}"}
+    study = run(case, forced_outages="steady", commitment="held", **options)
+    (_, eens_mwh, _), (_, bound_mwh, _) = estimates(study)
+    shed_mwh = plain_shedding_mwh(study, plain, stem)
+    plain_bound_mwh, long_bound_mwh = 1.96 * shed_mwh.std() / np.sqrt([PEAK_SOLVES, len(shed_mwh)])
+    yield Figure("rts-gmlc: LOLP", study.shedding.lolp)
+    yield Figure("rts-gmlc: EENS, MWh", eens_mwh)
+    yield Figure(f"rts-gmlc: its bound from {study.solves} solves, MWh", bound_mwh)
+    yield Figure(f"rts-gmlc: LOLP of {len(shed_mwh)} plain solves", np.mean(shed_mwh > 1e-3))
+    yield Figure("rts-gmlc: their EENS, MWh", shed_mwh.mean())
+    yield Figure("rts-gmlc: their bound, MWh", long_bound_mwh)
+    yield Figure(f"rts-gmlc: the bound of {PEAK_SOLVES} plain solves, MWh", plain_bound_mwh)
+    yield Figure("rts-gmlc: times as narrow", plain_bound_mwh / bound_mwh, None, LEAST_NARROWING)
+    apart = abs(eens_mwh - shed_mwh.mean()) / np.hypot(bound_mwh, long_bound_mwh)
+    yield Figure("rts-gmlc: the two EENS apart, in their joint bound", apart, 1)
+
+
+def figures(given: argparse.Namespace) -> Iterator[Figure]:
+    given.cache.mkdir(parents=True, exist_ok=True)
+    repeats = given.seeds, given.samples, given.cache
+    if given.part == "rts-gmlc":
+        yield from against_plain(given.load_factor, given.plain, given.samples, given.cache)
+    elif given.part == "weak-line":
+        yield from against_exact(weak_line(), enumerated, *repeats)
+    else:
+        for case in map(sed.load_case, given.cases):
+            yield from against_exact(case, convolved, *repeats)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("part", choices=["one-bus", "weak-line", "rts-gmlc"])
+    parser.add_argument("cases", nargs="*", metavar="CASE")
+    parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--samples", type=int, default=1000, help="of the cost's distribution")
+    parser.add_argument("--load-factor", type=float, default=1.1, help="for rts-gmlc")
+    parser.add_argument("--plain", type=int, default=4000, help="solves of the long plain run")
+    parser.add_argument("--cache", type=Path, help="a folder in which an interrupted run resumes")
+    given = parser.parse_args()
+    if (given.part == "one-bus") != bool(given.cases):
+        parser.error("one-bus takes cases, and the other parts take none")
+    warnings.simplefilter("ignore", sed.SedWarning)
+    missed = False
+    with tempfile.TemporaryDirectory() as scratch:
+        given.cache = given.cache or Path(scratch)
+        for figure in figures(given):
+            print(figure, flush=True)
+            missed |= figure.missed
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()
