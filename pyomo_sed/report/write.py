@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from pyomo_sed.study.result import Study
 
 
-def write_report(result: "Dispatch | Study | Comparison | Decision | Backtest", folder: PathLike) -> Path:
+def write_report(
+    result: "Dispatch | Study | Comparison | Decision | Backtest", folder: PathLike
+) -> Path:
     """Write `report.html` into a folder, and return its path.
 
     Every result but a study also gets its tables as CSV, and a dispatch `dispatch.json`.
@@ -24,12 +26,12 @@ def write_report(result: "Dispatch | Study | Comparison | Decision | Backtest", 
     if isinstance(result, Dispatch):
         return write_dispatch(result, folder)
     # These load GPy, which takes seconds that a dispatch can do without.
-    from pyomo_sed.decisions.comparing.result import Comparison
     from pyomo_sed.decisions.backtesting.result import Backtest
     from pyomo_sed.decisions.committing.result import Decision
+    from pyomo_sed.decisions.comparing.result import Comparison
     from pyomo_sed.report.backtest_page import write_backtest
-    from pyomo_sed.report.decision_page import write_decision
     from pyomo_sed.report.comparison_page import write_comparison
+    from pyomo_sed.report.decision_page import write_decision
     from pyomo_sed.report.study_page import write_study
     from pyomo_sed.study.result import Study
 

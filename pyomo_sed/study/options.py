@@ -134,7 +134,9 @@ class Options(Execution, SourceInputs):
 
 def with_options(
     options: Callable[_Given, _Options],
-) -> Callable[[Callable[[_Subject, _Options], _Result]], Callable[Concatenate[_Subject, _Given], _Result]]:
+) -> Callable[
+    [Callable[[_Subject, _Options], _Result]], Callable[Concatenate[_Subject, _Given], _Result]
+]:
     """Let a function of (subject, options) take the options' fields as its own arguments.
 
     They show in its signature, and their descriptions are added to its docstring.
@@ -158,7 +160,9 @@ def with_options(
 
         described = [inspect.cleandoc(kind.__doc__ or "") for kind in _ancestry(options)]
         lines = (text.partition("Args:\n")[2] for text in described)
-        gathered.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *filter(None, lines)])
+        gathered.__doc__ = "\n".join(
+            [inspect.cleandoc(function.__doc__ or ""), *filter(None, lines)]
+        )
         gathered.__signature__ = signature  # type: ignore[attr-defined]
         del gathered.__wrapped__
         return gathered

@@ -178,17 +178,12 @@ class Study(Summary):
         is_table = hasattr(given, "__array__") or isinstance(given, list | tuple)
         if not is_table:
             return self.source.read(given), (-1,)
-        if self.wind is not None and not self.emulator.uses_prices:
+        if not self.emulator.uses_prices and self.emulator.axes is None:
             raise InputError(
                 "the gp emulator works on wind speeds, not MW; give it records from read_wind "
                 "or samples from study.wind"
             )
         values_mw = given_mw(self.series, self.case.periods, given)
-        if not self.emulator.uses_prices and self.emulator.axes is None:
-            raise InputError(
-                "the gp emulator works on these scenarios' latent coefficients, not MW; study "
-                "them with price-gp, or as a fixed set"
-            )
         several = values_mw.ndim == 3
         return Draws.of(values_mw if several else values_mw[None]), (-1,) if several else ()
 

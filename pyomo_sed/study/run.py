@@ -34,7 +34,12 @@ def _study(plan: Plan) -> Study:
     trainer, settings = plan.trainer(), plan.settings
     trained = trainer.train(lambda known: [trainer.cost(0, known)])
     (subject,), (response,), (estimate,) = trainer.subjects, trained.responses, trained.estimates
-    source, samples, solves, cost = subject.source, subject.samples, trained.solves, estimate.statistics
+    source, samples, solves, cost = (
+        subject.source,
+        subject.samples,
+        trained.solves,
+        estimate.statistics,
+    )
     validated = tested = replayed = None
     if unseen := trainer.solve_unseen(trained):
         validated = Checks(unseen.sample, response.solved(unseen), response.predict(unseen.days))
@@ -74,7 +79,9 @@ def _study(plan: Plan) -> Study:
         values_mw=samples.values_mw,
         is_solved=estimate.is_solved,
         recorded_costs=np.zeros(0) if recorded is None else recorded,
-        cross_validated=Checks(trained.known.sample, response.solved(trained.known), estimate.unseen),
+        cross_validated=Checks(
+            trained.known.sample, response.solved(trained.known), estimate.unseen
+        ),
         validated=validated,
         emulator=response.emulator,
     )

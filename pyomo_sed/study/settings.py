@@ -63,7 +63,9 @@ class Settings:
                 warn("monte-carlo solves every sample, so train, validate and tolerance are unused")
             train, validate, tolerance, max_solves = 0, 0, None, 0
         else:
-            default = DEFAULT_TRAIN_WITH_OUTAGES if options.forced_outages else DEFAULT_TRAIN[method]
+            default = (
+                DEFAULT_TRAIN_WITH_OUTAGES if options.forced_outages else DEFAULT_TRAIN[method]
+            )
             train, max_solves = _budget(default, train, tolerance, max_solves)
         return cls(
             method=method,

@@ -66,7 +66,9 @@ class WholeUnitSolver(Runner):
         work = digest("whole units", subject.model_hash, mode, subject.commitment.online, names)
         super().__init__(_Worker(subject, _GAPS[mode]), work, how)
 
-    def measure(self, costs: Floats, sample: Indices, days_mw: Floats, relaxed: Floats) -> WholeUnits:
+    def measure(
+        self, costs: Floats, sample: Indices, days_mw: Floats, relaxed: Floats
+    ) -> WholeUnits:
         """From every sample's cost, and the solves' places among the samples, values and costs."""
         subject = self._subject
         every = subject.source.fixed is not None and len(costs) <= min(_SOLVES, len(relaxed))

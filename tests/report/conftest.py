@@ -121,4 +121,4 @@ def named_study():
 @pytest.fixture(scope="session")
 def recorded_study():
     days = sed.read_records(valley.actual())
-    return sed.run_study(valley.case(p_max_mw=520), scenarios=days, train=15, jobs=1)
+    return sed.run_study(valley.case(p_max_mw=470), scenarios=days, train=15, jobs=1)

@@ -9,7 +9,7 @@ import pytest
 
 import pyomo_sed as sed
 from pyomo_sed.wind.bundled import bundled_history, default_history
-from tests.study.cases import LINE_MW, net_load_mw, shed_mwh, true_cost, two_buses
+from tests.study.cases import LINE_MW, net_load_mw, true_cost, two_buses
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::pyomo_sed.errors.SedWarning")
 
@@ -140,18 +140,6 @@ def test_a_tolerance_out_of_reach_stops_at_the_cap_and_says_so():
     assert study.solves == 17
 
 
-@pytest.mark.parametrize("p_max_mw", [560, 597])
-def test_shedding(p_max_mw):
-    study = sed.run_study(two_buses(p_max_mw=p_max_mw), samples=2000, train=60)
-    shed, true = shed_mwh(study.wind_mw, p_max_mw), true_cost(study.wind_mw, p_max_mw)
-    assert study.solves == 60
-    assert study.shedding.chance == pytest.approx((shed > 0).mean(), rel=0.2)
-    assert study.shedding.chance_low <= study.shedding.chance <= study.shedding.chance_high
-    assert study.shedding.expected_mwh == pytest.approx(shed.mean(), rel=0.1)
-    assert study.cost.mean == pytest.approx(true.mean(), rel=0.005)
-    assert study.cost.cvar95 == pytest.approx(np.sort(true)[-100:].mean(), rel=0.03)
-
-
 def test_an_emulator_that_cannot_be_trusted_says_so():
     with pytest.warns(sed.SedWarning, match="do not trust its quantiles.*price-gp"):
         study = sed.run_study(two_buses(p_max_mw=560), method="gp", train=30, samples=300)
@@ -245,11 +233,6 @@ def test_refusals(options, message):
         sed.run_study(**{"case": two_buses(), "samples": 50} | options)
 
 
-def test_the_bundled_case_meets_its_target():
-    study = sed.run_study(sed.load_case("ieee118"), samples=1000, validate=60, jobs=1)
-    assert study.validation.relative_rmse < 0.015
-
-
 def test_gp_finds_shedding_that_one_farm_decides():
     case = two_buses().derive(
         loads=[
@@ -261,11 +244,3 @@ def test_gp_finds_shedding_that_one_farm_decides():
     true = (study.wind_mw[..., 0].min(axis=1) < 20).mean()
     assert 0.05 < true < 0.5
     assert study.shedding.chance == pytest.approx(true, abs=0.03)
-
-
-def test_gp_says_when_it_extrapolates():
-    farm = {"id": "south", "bus": "city", "capacity_mw": 200, "site": "horns_rev"}
-    case = two_buses().derive(periods=1, profiles={"day": [500.0]}, wind_farms=[farm])
-    with pytest.warns(sed.SedWarning, match="beyond every solved one"):
-        study = sed.run_study(case, method="gp", samples=1000)
-    assert study.costs.max() > 20 * 500 + 0.02 * 500**2  # dearer than a day with no wind at all

@@ -1,1 +1,1 @@
-"""Several cases on the same days of wind, and what each saves against the first."""
+"""Several cases in the same scenarios, and what each saves against the first."""

@@ -4,12 +4,15 @@ import numpy as np
 
 from pyomo_sed.decisions.comparing.result import Saving
 from pyomo_sed.study.cautions import FEW_TESTS, more_solves, tolerance_cautions
+from pyomo_sed.study.commitment import Commitment
 from pyomo_sed.study.estimate import Estimate
 from pyomo_sed.study.settings import Settings
 
 # As a share of the saving's standard deviation.
 _TRUSTED_RMSE = 0.25
 _FEW_THAT_DIFFER = 5
+# As a share of the mean saving.
+_TRUSTED_GAP = 0.1
 
 
 def saving_cautions(saving: Saving, estimate: Estimate, settings: Settings) -> list[str]:
@@ -18,7 +21,8 @@ def saving_cautions(saving: Saving, estimate: Estimate, settings: Settings) -> l
     solved, count = estimate.solved, len(estimate.solved)
     differing = int(np.sum(np.abs(solved - np.median(solved)) > estimate.tie))
     tested = saving.validation.relative_rmse if saving.validation else 0.0
-    rmse, remedy, cautions = max(saving.errors.relative_rmse, tested), more_solves(count + settings.adequacy_solves), []
+    rmse, cautions = max(saving.errors.relative_rmse, tested), []
+    remedy = more_solves(count + settings.adequacy_solves)
     if count < FEW_TESTS:
         cautions.append(f"{count} solved scenarios are too few to show the error. {remedy}")
     elif differing < _FEW_THAT_DIFFER:
@@ -33,3 +37,19 @@ def saving_cautions(saving: Saving, estimate: Estimate, settings: Settings) -> l
             f"rough. {remedy}"
         )
     return cautions + tolerance_cautions(settings, saving.errors.relative_rmse, count)
+
+
+def commitment_cautions(
+    saving: Saving, first: Commitment | None, other: Commitment | None
+) -> list[str]:
+    """Each held commitment is proven only to a gap, and no error of the saving covers that."""
+    if first is None or other is None or first.online == other.online:
+        return []
+    gap = max((one.forecast_cost or 0) - (one.forecast_bound or 0) for one in (first, other))
+    if gap <= max(saving.errors.mean.total, _TRUSTED_GAP * abs(saving.mean), 1):
+        return []
+    return [
+        f"the two cases hold different commitments, and one may cost up to {gap:,.0f} $ more than "
+        "the best for its forecast, which the saving's error does not cover. Give both cases the "
+        "same `online`, or each its own from `solve` or `commit` with a small --gap"
+    ]

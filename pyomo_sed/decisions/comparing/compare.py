@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from pyomo_sed.decisions.comparing.cautions import saving_cautions
+from pyomo_sed.decisions.comparing.cautions import commitment_cautions, saving_cautions
 from pyomo_sed.decisions.comparing.result import (
     Comparison,
     ComparisonSummary,
@@ -43,13 +43,17 @@ def compare(cases: Cases, options: Options) -> Comparison:
     Args:
         cases: Two or more, over the same periods: a list, or a mapping from the names to show.
     """
-    return conduct_comparison(cases, options, library_call("compare", "comparison", "cases", options))
+    return conduct_comparison(
+        cases, options, library_call("compare", "comparison", "cases", options)
+    )
 
 
 def conduct_comparison(cases: Cases, options: Options, command: Command) -> Comparison:
     """`compare`, with its options gathered."""
     if options.unseen_wind is not None:
-        raise InputError("unseen_wind checks the wind model of a study; a comparison has no use for it")
+        raise InputError(
+            "unseen_wind checks the wind model of a study; a comparison has no use for it"
+        )
     plan = Plan.of(_options(cases), options, command)
     return plan.carry_out(_comparison, save_comparison, reopen_comparison)
 
@@ -77,6 +81,7 @@ def _comparison(plan: Plan) -> Comparison:
             response, estimate = trained.responses[k - 1], trained.estimates[k - 1]
             saving = _saving(trainer, response, estimate, unseen)
             own += saving_cautions(saving, estimate, settings)
+            own += commitment_cautions(saving, subjects[0].commitment, subject.commitment)
         option = Option(
             name=subject.name,
             cost=CostStatistics.of(costs[k], weights),

@@ -34,7 +34,9 @@ def reopen_comparison(plan: Plan, folder: Path) -> Comparison:
     if not path.is_file() or file_hash(path) != data.get("costs_hash"):
         raise InputError(f"{path}: is missing or was changed; {ADVICE}")
     costs = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, count + 1), ndmin=2).T
-    is_solved = np.loadtxt(path, "U8", delimiter=",", skiprows=1, usecols=count + 1, ndmin=1) == "solver"
+    is_solved = (
+        np.loadtxt(path, "U8", delimiter=",", skiprows=1, usecols=count + 1, ndmin=1) == "solver"
+    )
     comparison = Comparison.of(summary, plan, plan.samples(), costs, is_solved)
     for k, option in enumerate(summary.options):
         if option.inputs.is_version_1 and option.inputs.customized:
