@@ -7,6 +7,7 @@ import typer
 
 from pyomo_sed.cli.options import JsonOption
 from pyomo_sed.cli.output import say, say_json
+from pyomo_sed.cli.record_options import power_answers
 from pyomo_sed.errors import InputError
 
 
@@ -17,22 +18,44 @@ def convert(
     target: Annotated[
         Path,
         typer.Argument(
-            metavar="OUT", help="A .json case, a .nc network for PyPSA, or an .lp or .mps model."
+            metavar="OUT",
+            help="A .json case, a .nc network for PyPSA, an .lp or .mps model, or a .csv table of "
+            "the units to fill in for --costs.",
         ),
     ],
     date: Annotated[
         str | None,
         typer.Option(
             metavar="YYYY-MM-DD",
-            help="The day to take from rts-gmlc, RTS-GMLC's folder or a PyPSA network.",
+            help="The day to take from rts-gmlc, RTS-GMLC's folder or a PyPSA network; for any "
+            "other case, from the file of --profile.",
+        ),
+    ] = None,
+    costs: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="A CSV or Excel table of the units' costs, ramps and commitment data, keyed by "
+            "bus and unit. PSS/E RAW files need one.",
         ),
     ] = None,
     profile: Annotated[
         str | None,
         typer.Option(
             metavar="NAME|FILE",
-            help="The day's load: a CSV file, or winter_weekday (a new day's default), "
-            "winter_weekend, summer_weekday, summer_weekend or flat.",
+            help="The day's load: a CSV, Excel or Parquet file, or winter_weekday (a new day's "
+            "default), winter_weekend, summer_weekday, summer_weekend or flat.",
+        ),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The column, or the sheet, of --profile's file to take."),
+    ] = None,
+    read_as: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE",
+            help="What --profile's file leaves open, as for the records command. Repeatable.",
         ),
     ] = None,
     ramp: Annotated[
@@ -68,21 +91,29 @@ def convert(
     problem stays as it is.
     """
     from pyomo_sed.formats.converting import convert_case
+    from pyomo_sed.formats.cost_table import warn_of_missing_costs, write_cost_table
     from pyomo_sed.formats.table import write_case
 
     kind = target.suffix.lower()
-    if kind not in (".json", ".nc", ".lp", ".mps"):
-        raise InputError(f"{target}: the name must end in .json, .nc, .lp or .mps")
+    if kind not in (".json", ".nc", ".lp", ".mps", ".csv"):
+        raise InputError(f"{target}: the name must end in .json, .nc, .lp or .mps, or .csv")
+    if kind == ".csv" and target.exists():
+        raise InputError(f"{target}: it exists, and may be filled in; remove it, or use a new name")
     case, notes = convert_case(
         source,
         date=date,
         profile=profile,
+        profile_answers=power_answers(column, read_as) if column or read_as else None,
+        costs=costs,
         ramp=ramp,
         farms=farm or (),
         shedding_cost=shedding_cost,
         min_output=min_output,
     )
-    if kind in (".json", ".nc"):
+    if kind == ".csv":
+        notes = [*write_cost_table(case, target), *notes]
+    elif kind in (".json", ".nc"):
+        warn_of_missing_costs(case, source)
         notes += write_case(case, target)
     else:
         from pyomo_sed.dispatch.export import export_model

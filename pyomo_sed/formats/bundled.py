@@ -8,9 +8,22 @@ from pyomo_sed.formats.json_text import parse_json
 from pyomo_sed.formats.source import CaseSource, Imported
 from pyomo_sed.grid.schema import Case
 
+_BATTERY = {
+    "id": "battery",
+    "bus": "16",
+    "power_mw": 100,
+    "energy_mwh": 400,
+    "initial_mwh": 200,
+    "charge_efficiency": 0.95,
+    "discharge_efficiency": 0.92,
+}
+
 
 def import_case(source: CaseSource) -> Imported:
-    return Imported(bundled_case(source.path.lower()))
+    name = source.path.lower()
+    if name == "ieee118-battery":
+        return Imported(bundled_case("ieee118").derive(name=name, add={"storage": [_BATTERY]}))
+    return Imported(bundled_case(name))
 
 
 @functools.cache

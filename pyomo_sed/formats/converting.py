@@ -3,15 +3,20 @@
 import math
 import os
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from pyomo_sed.errors import InputError, warn
+from pyomo_sed.formats.cost_table import with_cost_table
 from pyomo_sed.formats.load_shapes import DEFAULT_LOAD_SHAPE, LOAD_SHAPES, SHUNT_PREFIX
 from pyomo_sed.formats.profile_file import LoadProfile, read_profile
-from pyomo_sed.formats.table import import_case
+from pyomo_sed.formats.table import holds_dates, import_case
 from pyomo_sed.grid.consistency import absent
 from pyomo_sed.grid.fields import as_word, each_value
 from pyomo_sed.grid.messages import counted, quoted, suggestion
 from pyomo_sed.grid.schema import Case, Generator, WindFarm
+
+if TYPE_CHECKING:
+    from pyomo_sed.records.power_answers import PowerAnswers
 
 _DEFAULT_RAMP_SHARE = 0.2
 _DEFAULT_SHEDDING_COST = Case.model_fields["shedding_cost"].default
@@ -24,16 +29,25 @@ def convert_case(
     date: str | None = None,
     profile: str | None = None,
     ramp: str | None = None,
+    profile_answers: "PowerAnswers | None" = None,
+    costs: str | None = None,
     farms: Sequence[str] = (),
     shedding_cost: str | None = None,
     min_output: str | None = None,
 ) -> tuple[Case, list[str]]:
     """The case after `convert`'s options, and sentences on what was assumed and dropped."""
-    case, read_notes = import_case(source, date=date)
+    from_file = profile is not None and os.path.isfile(profile)
+    if profile_answers is not None and not from_file:
+        raise InputError("--column and --read-as are about the file of --profile, so give one")
+    for_profile = date is not None and from_file and not holds_dates(source)
+    case, read_notes = import_case(source, date=None if for_profile else date)
     notes: list[str] = []
+    if costs is not None:
+        case = with_cost_table(case, costs, notes)
     new_day = case.periods == 1 and (profile is not None or ramp is not None or bool(farms))
     if new_day or profile is not None:
-        case = _with_profile(case, _profile(profile or DEFAULT_LOAD_SHAPE), notes)
+        choice, day = profile or DEFAULT_LOAD_SHAPE, date if for_profile else None
+        case = _with_profile(case, _profile(choice, profile_answers, day), notes)
     if ramp is not None:
         case = _with_ramps(case, _ramp_share(ramp), case.generators, notes)
     elif new_day:
@@ -60,14 +74,14 @@ def convert_case(
     return case, [*notes, *read_notes]
 
 
-def _profile(choice: str) -> LoadProfile:
+def _profile(choice: str, answers: "PowerAnswers | None", date: str | None) -> LoadProfile:
     name = as_word(choice).replace("-", "_")
     if name in LOAD_SHAPES and not os.path.isfile(choice):
         return LoadProfile(name, LOAD_SHAPES[name], period_hours=1.0)
     if not os.path.exists(choice):
         hint = suggestion(name, LOAD_SHAPES) or f" ({', '.join(LOAD_SHAPES)})"
         raise InputError(f"--profile {choice}: there is no such file or built-in profile{hint}")
-    return read_profile(choice)
+    return read_profile(choice, answers=answers, date=date)
 
 
 def _with_profile(case: Case, profile: LoadProfile, notes: list[str]) -> Case:

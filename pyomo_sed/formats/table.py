@@ -25,7 +25,7 @@ from pyomo_sed.grid.schema import Case
 if TYPE_CHECKING:
     from pyomo_sed.records.read import Records
 
-BUNDLED_CASES = ("ieee118", "rts-gmlc")
+BUNDLED_CASES = ("ieee118", "ieee118-battery", "rts-gmlc")
 
 Date = datetime.date | str
 
@@ -87,10 +87,14 @@ def _may_be_json(source: CaseSource) -> bool:
 # The first that recognises a source reads it.
 FORMATS = (
     CaseFormat("the bundled ieee118", "bundled", _bundled("ieee118")),
+    CaseFormat("the bundled ieee118-battery", "bundled", _bundled("ieee118-battery")),
     CaseFormat("the bundled rts-gmlc", "rts_gmlc.bundled", _bundled("rts-gmlc"), holds_dates=True),
     CaseFormat("RTS-GMLC's folder", "rts_gmlc.folder", _is_rts_gmlc, holds_dates=True),
     CaseFormat("a MATPOWER file (.m)", "matpower.importing", _named(".m")),
     CaseFormat("a MATPOWER file (.mat)", "matpower.mat_file", _named(".mat")),
+    CaseFormat(
+        "a PSS/E RAW file (.raw)", "psse.reading", _named(".raw"), library="powerio", extra="psse"
+    ),
     CaseFormat(
         "a PyPSA network (.nc, or a folder)",
         "pypsa.reading",

@@ -56,7 +56,7 @@ def _sheet_tables(
     data: bytes, name: str, stem: str, layout: Callable[[str, str, str], Table]
 ) -> list[Table]:
     tables, faults = [], []
-    for title, text in _sheets(data, name).items():
+    for title, text in sheet_texts(data, name).items():
         try:
             sheet = layout(text, f"{name}{SHEET}{title}", title)
         except InputError as error:
@@ -99,7 +99,7 @@ def _parquet_table(data: bytes, name: str, stem: str) -> Table:
     return frame_table(frame, name, stem)
 
 
-def _sheets(data: bytes, name: str) -> dict[str, str]:
+def sheet_texts(data: bytes, name: str) -> dict[str, str]:
     """Each visible sheet that holds anything, as tab-separated text."""
     import openpyxl
 

@@ -1,0 +1,161 @@
+"""Turns a PSS/E RAW file into a one-period case without costs, which the format does not have."""
+
+import io
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import powerio
+
+from pyomo_sed.formats.load_shapes import SHUNT_PREFIX
+from pyomo_sed.formats.psse.branches import (
+    Values,
+    branches_of,
+    star_id,
+    three_winding_transformers,
+)
+from pyomo_sed.formats.psse.sections import Sections
+from pyomo_sed.formats.psse.unread import account_for_unread
+from pyomo_sed.formats.source import CaseSource, Imported
+from pyomo_sed.formats.translation import Ids, Ledger, named
+
+_DEFAULT_LIMIT_MW = 9999.0
+# Fields that powerio keeps only as text, none of which moves active power.
+_HARMLESS = "READ.PSSE.RETAINED_SOURCE_ONLY"
+# The sections with one line for each of powerio's rows.
+_TABLES = {"BUS": "buses", "LOAD": "loads", "FIXED SHUNT": "shunts", "GENERATOR": "generators"}
+
+
+def import_case(source: CaseSource) -> Imported:
+    ledger = Ledger(source.path)
+    sections = Sections(source.text(), ledger)
+    account_for_unread(sections, ledger)
+    grid = _parsed(sections, ledger)
+    buses = _buses(grid, ledger)
+
+    def connected(kind: str, parts: Iterable[Values]) -> list[Values]:
+        ids, kept = Ids(), []
+        for part in parts:
+            ends = [part[key] for key in ("bus", "from_bus", "to_bus") if key in part]
+            if all(bus in buses for bus in ends):
+                kept.append(part | {"id": ids.claim(part["id"], part["id"])})
+            else:
+                ledger.drop(kind, part["id"], "at an isolated bus")
+        return kept
+
+    values = {
+        "name": source.stem,
+        "base_mva": grid["base_mva"],
+        "periods": 1,
+        "shedding_cost": None,
+        "buses": list(buses.values()),
+        "loads": connected("load", _loads(grid, ledger)),
+        "branches": connected("branch", branches_of(grid, ledger)),
+        "generators": connected("generator", _generators(grid, sections, ledger)),
+        "dc_lines": connected("DC line", _dc_lines(grid, sections, ledger)),
+    }
+    ledger.note(
+        "Dropped, as in a DC optimal power flow: resistance, losses in line shunts and transformer "
+        "cores, reactive power, voltages, tap controls, bus names and the units' present outputs."
+    )
+    return ledger.imported(values, f"PSS/E RAW {sections.version} file {source.file_name}")
+
+
+def _parsed(sections: Sections, ledger: Ledger) -> Values:
+    """powerio's tables. Only their JSON form has the circuit ids and the windings' states."""
+    try:
+        module = powerio.parse(io.StringIO(sections.for_powerio()), format="psse", name="case.raw")
+        grid: Values = json.loads(powerio.serialize(module).text or "")["value"]["data"]
+    except (powerio.PowerIOError, ValueError) as error:
+        cause = str(error).rpartition("read error: ")[2][:200]
+        field = re.search('"(.+?)"', cause)
+        line = sections.line_with(field[1]) if field else None
+        raise ledger.error(f"line {line}: {cause}" if line else cause) from None
+    for diagnostic in module.diagnostics:
+        if diagnostic.code != _HARMLESS:
+            ledger.warn(f"powerio reports: {diagnostic.message}")
+    for section, table in _TABLES.items():
+        if (count := len(sections.records[section])) != len(grid[table]):
+            raise ledger.error(
+                f"the {section.lower()} data has {count} lines, but powerio read {len(grid[table])}"
+            )
+    return grid
+
+
+def _buses(grid: Values, ledger: Ledger) -> dict[str, Values]:
+    several = len({bus["area"] for bus in grid["buses"]}) > 1
+    buses: dict[str, Values] = {}
+    for bus in grid["buses"]:
+        name, area = str(bus["id"]), str(bus["area"]) if several else None
+        if bus["kind"].upper() == "ISOLATED":
+            ledger.drop("bus", name, "isolated (type 4)")
+        else:
+            buses[name] = {"id": name, "reference": bus["kind"].upper() == "REF", "area": area}
+    for transformer in three_winding_transformers(grid):
+        if ends := [buses[b] for w in transformer["windings"] if (b := str(w["bus"])) in buses]:
+            buses[star_id(transformer)] = {"id": star_id(transformer), "area": ends[0]["area"]}
+    return buses
+
+
+def _loads(grid: Values, ledger: Ledger) -> Iterator[Values]:
+    for load in grid["loads"]:
+        name = f"{load['bus']}_{load['extras'].get('id', '1')}"
+        if not load["in_service"]:
+            ledger.drop("load", name, "out of service")
+            continue
+        if load.get("voltage_model"):
+            ledger.note("Assumed: loads draw their power at 1 pu, less distributed generation.")
+        yield {"id": name, "bus": str(load["bus"]), "mw": load["p"]}
+    shunts_mw: dict[str, float] = defaultdict(float)
+    for shunt in grid["shunts"]:
+        if shunt["in_service"] and shunt["g"]:
+            shunts_mw[str(shunt["bus"])] += shunt["g"]
+            ledger.note(f"Assumed: shunt conductances are steady loads ({SHUNT_PREFIX}BUS).")
+    yield from ({"id": SHUNT_PREFIX + bus, "bus": bus, "mw": mw} for bus, mw in shunts_mw.items())
+
+
+def _generators(grid: Values, sections: Sections, ledger: Ledger) -> list[Values]:
+    """powerio numbers units anew and reads an omitted limit as 0, so the lines are asked too."""
+    load_buses = {bus["id"] for bus in grid["buses"] if bus["kind"].upper() == "PQ"}
+    highest_at = 17 if sections.version >= 35 else 16
+    units, unlimited, idle = [], [], []
+    for unit, line in zip(grid["generators"], sections.records["GENERATOR"], strict=True):
+        name = f"{unit['bus']}_{line.field(1, '1')}"
+        high_mw = unit["pmax"] if line.field(highest_at) else _DEFAULT_LIMIT_MW
+        low_mw = unit["pmin"] if line.field(highest_at + 1) else -_DEFAULT_LIMIT_MW
+        online = unit["in_service"] and unit["bus"] not in load_buses
+        if low_mw > high_mw and not online:
+            ledger.drop("generator", name, "out of service, with unusable data")
+            continue
+        idle += [name] * (unit["in_service"] and not online)
+        unlimited += [name] * (online and _DEFAULT_LIMIT_MW in (high_mw, -low_mw))
+        limits = {"p_min_mw": low_mw, "p_max_mw": high_mw}
+        units.append({"id": name, "bus": str(unit["bus"]), "online": online, **limits})
+    if idle:
+        ledger.note(
+            f"Assumed: {named('generator', idle)} is off, as its bus is a load bus (type 1)."
+        )
+    if unlimited:
+        ledger.warn(
+            f"{named('generator', unlimited)} has PSS/E's default limit of ±9,999 MW; give the "
+            "real one in the table of costs"
+        )
+    return units
+
+
+def _dc_lines(grid: Values, sections: Sections, ledger: Ledger) -> Iterator[Values]:
+    """RAW gives a two-terminal line a schedule, and no rating."""
+    for link, line in zip(grid["hvdc"], sections.records["TWO-TERMINAL DC"][::3], strict=False):
+        ledger.note(
+            "Assumed: a DC line carries its schedule; widen p_min_mw and p_max_mw to free it."
+        )
+        yield {
+            "id": line.field(0, "DC"),
+            "from_bus": str(link["from"]),
+            "to_bus": str(link["to"]),
+            "p_min_mw": link["pf"],
+            "p_max_mw": link["pf"],
+            "loss_mw": link["pf"] - link["pt"],
+            "in_service": link["in_service"],
+        }
