@@ -171,4 +171,4 @@ def with_options(
 
 
 def _ancestry(options: Any) -> list[type]:
-    return [kind for kind in reversed(options.__mro__) if dataclasses.is_dataclass(kind)]
+    return [kind for kind in reversed(options.__mro__) if kind is not object]

@@ -79,7 +79,8 @@ class Plan:
         inputs = []
         for name, case, source, own in zip(names, cases, sources, customizers, strict=True):
             with named(name):
-                inputs.append(describe_inputs(case, source, own, options, settings, command(given)))
+                described = case, source, own, options, settings, command(given)
+                inputs.append(describe_inputs(*described, is_compared=len(cases) > 1))
         return cls(names, cases, customizers, sources, inputs, settings, options)
 
     def carry_out(
@@ -172,7 +173,8 @@ class Plan:
     def kept(self, runner: _Runner) -> _Runner:
         """The runner, which is closed with the plan. Its journal goes once the result is stored."""
         self._runners.append(runner)
-        return self._stack.enter_context(runner)
+        self._stack.enter_context(runner)
+        return runner
 
 
 def library_call(function: str, result: str, subject: str, options: Options) -> Command:

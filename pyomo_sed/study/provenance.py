@@ -27,7 +27,7 @@ class Inputs:
         source_hash: Of all that decides the scenarios. It is None in a result that was stored in
             version 1, whose `case_hash` and `model_hash` were also made in another way.
         wind_hash, wind_model_hash, unseen_wind_hash: Of the records of wind speeds, of those with
-            their model's settings and power curves, and of the years that it is checked on.
+            their model's settings and power curves, and of the years that a study checks it on.
     """
 
     case: str
@@ -76,13 +76,18 @@ def describe_inputs(
     options: Options,
     settings: Settings,
     command: str,
+    *,
+    is_compared: bool,
 ) -> Inputs:
+    wind_hash, wind_model_hash, unseen_wind_hash = wind_hashes(source, options.unseen_wind)
     return Inputs(
         case.name,
         case_hash(case),
         model_hash(case, customize, source.series),
         customize is not None,
-        *wind_hashes(source, options.unseen_wind),
+        wind_hash,
+        wind_model_hash,
+        None if is_compared else unseen_wind_hash,
         settings=settings,
         command=command,
         versions=versions(),

@@ -119,7 +119,7 @@ def test_the_commands_show_the_commitment_and_the_whole_units(cli, tmp_path, mon
 
 
 def test_a_saving_that_the_commitments_gaps_could_explain_is_doubted():
-    cases = [town(LOAD_MW), town(LOAD_MW, start_costs=(5000, 120))]
+    cases = [town(LOAD_MW), town(LOAD_MW, start_costs=(50_000, 120))]
     first, other = sed.compare(cases, scenarios=wind(WIND_MW)).options
     assert first.commitment.online != other.commitment.online
 

@@ -79,7 +79,7 @@ def test_a_killed_study_resumes_and_then_reopens(name, killed):
     reopened = sed.run_study(**given, out=out, progress=lambda step, *_: steps.append(step))
     assert steps == []
     # The stated call, which never sees the folder.
-    repeated = eval(loaded.inputs.command, {"sed": sed, "study": loaded} | given)
+    repeated = eval(loaded.inputs.command, {"sed": sed, "study": loaded} | given)  # noqa: S307
     for other in (loaded, reopened, repeated):
         assert other.to_dict() == resumed.to_dict()
         for array in ("costs", "weights", "values_mw", "recorded_costs"):

@@ -15,6 +15,7 @@ from pyomo_sed.wind.bundled import bundled_history
 from tests.study.cases import true_cost, two_buses
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.errors.SedWarning")
+STORED = Path(__file__).parent / "stored"
 SMALL = {"train": 12, "samples": 60}
 
 
@@ -146,9 +147,39 @@ def test_a_cut_or_missing_file_is_named(folder, name):
 @pytest.mark.parametrize("method", ["price-gp", "gp"])
 def test_studies_stored_in_format_1_still_open(method):
     """Never write these folders again: they stand for the studies that users have kept."""
-    study = sed.load_study(Path(__file__).parent / "stored" / f"version-1-{method}")
+    study = sed.load_study(STORED / f"version-1-{method}")
     assert (study.method, study.samples) == (method, 50)
     tested = study.validated
     assert tested.solved == pytest.approx(true_cost(study.wind_mw[tested.sample]), rel=1e-6)
     assert tested.predicted == pytest.approx(study.costs[tested.sample])
     assert study.predict(study.wind.history_) == pytest.approx(study.recorded_costs, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["price-gp", "gp"])
+def test_a_folder_of_format_1_is_recognised_by_its_inputs(method, tmp_path, solved):
+    out = shutil.copytree(STORED / f"version-1-{method}", tmp_path / "out")
+    stored, before = sed.load_study(out), contents(out)
+    options = stored.inputs.settings.given() | {"wind": stored.wind, "out": out}
+    assert sed.run_study(two_buses(), **options).to_dict() == stored.to_dict()
+    assert not solved
+    for other in (two_buses(p_max_mw=999), two_buses().derive(surplus_cost=10)):
+        with pytest.raises(sed.InputError, match="differs in its case"):
+            sed.run_study(other, **options)
+    assert contents(out) == before
+    assert "stored without a bound" in sed.write_report(stored, out).read_text(encoding="utf-8")
+
+
+def test_a_comparison_of_format_1_knows_its_customize_by_its_solves(tmp_path):
+    def higher_floor(model):
+        model.floor = pyo.Constraint(expr=model.generation["g", 0] >= 350)
+
+    out = shutil.copytree(STORED / "version-1-comparison", tmp_path / "out")
+    cases, options = [two_buses()] * 2, {"train": 12, "samples": 30, "out": out}
+    with pytest.warns(sed.SedWarning, match="recognised only by 12 of its solves"):
+        comparison = sed.compare(cases, customize=[None, floor], **options)
+    is_solved, true = comparison.is_solved, true_cost(comparison.wind_mw[0])
+    assert comparison.costs[0, is_solved] == pytest.approx(true[is_solved], rel=1e-6)
+    assert sed.write_report(comparison, out).exists()
+    for customize in (None, [None, higher_floor]):
+        with pytest.raises(sed.InputError, match="differs in its cases"):
+            sed.compare(cases, customize=customize, **options)
