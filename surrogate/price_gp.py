@@ -31,16 +31,23 @@ class _PriceInformed(Regressor):
 
     Days are days × periods × series, in MW. `sums` is the matrix of a `Pooling`; without it each
     series is a supply and an input of its own. `load_mw` is each period's net load apart from the
-    series. `context` (periods × any) may describe whatever else sets periods apart.
+    series. `context` (periods × any) may describe whatever else sets periods apart. `committed_mw`
+    (periods × 2) is the least and the most that the units online can make, where that matters.
     """
 
     whole_: Surface
 
     def __init__(
-        self, load_mw: Array, *, context: Array | None = None, sums: Array | None = None
+        self,
+        load_mw: Array,
+        *,
+        context: Array | None = None,
+        sums: Array | None = None,
+        committed_mw: Array | None = None,
     ) -> None:
         self.load_mw, self.sums = np.asarray(load_mw, dtype=float), sums
         self.context = np.zeros((len(self.load_mw), 0)) if context is None else context
+        self.committed_mw = np.zeros((0, 2)) if committed_mw is None else committed_mw
 
     @property
     def uses_gradients(self) -> bool:
@@ -50,7 +57,9 @@ class _PriceInformed(Regressor):
         return FEWEST_DAYS
 
     def unfitted(self) -> Self:
-        return type(self)(self.load_mw, context=self.context, sums=self.sums)
+        return type(self)(
+            self.load_mw, context=self.context, sums=self.sums, committed_mw=self.committed_mw
+        )
 
     def fit(self, values_mw: Array, response: Array, gradient: Array | None = None, /) -> Self:
         """Learn from solved days: their series, response, and gradient in the series' shape."""
@@ -67,7 +76,11 @@ class _PriceInformed(Regressor):
 
     def to_arrays(self) -> dict[str, Any]:
         pooling = {f"pooling.{name}": values for name, values in vars(self.pooling_).items()}
-        settings = {"load_mw": self.load_mw, "context": self.context}
+        settings = {
+            "load_mw": self.load_mw,
+            "context": self.context,
+            "committed_mw": self.committed_mw,
+        }
         return settings | pooling | self.whole_.to_arrays("whole")
 
     @classmethod
@@ -76,7 +89,12 @@ class _PriceInformed(Regressor):
         pooling = Pooling.none(whole.terms[0].directions.shape[1])
         if "pooling.matrix" in arrays:  # version 1 had wind farms only, and no pooling
             pooling = Pooling(arrays["pooling.matrix"], arrays["pooling.offset_mw"])
-        emulator = cls(arrays["load_mw"], context=arrays["context"], sums=pooling.matrix)
+        emulator = cls(
+            arrays["load_mw"],
+            context=arrays["context"],
+            sums=pooling.matrix,
+            committed_mw=arrays.get("committed_mw"),
+        )
         emulator.pooling_, emulator.whole_ = pooling, whole
         return emulator
 
@@ -86,7 +104,8 @@ class _PriceInformed(Regressor):
     def _surface(self, values_mw: Array, response: Array, gradient: Array, saving: bool) -> Surface:
         supply_mw = self.pooling_.inputs(values_mw)
         slopes = self.pooling_.pooled_gradient(values_mw, gradient)
-        return Surface.fit(supply_mw, response, slopes, self.load_mw, self.context, saving=saving)
+        by_period = self.load_mw, self.context, self.committed_mw
+        return Surface.fit(supply_mw, response, slopes, *by_period, saving=saving)
 
     def _on_inputs(self, function: Callable[[Array], Array], values_mw: Array) -> Array:
         return _in_chunks(lambda chunk: function(self.pooling_.inputs(chunk)), values_mw)

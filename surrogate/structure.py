@@ -28,6 +28,8 @@ _ONE_INPUT = _Resolution(knots=12, length=1.0)
 # In several dimensions knots lie further apart, so the kernel must reach further.
 _INTERACTION = _Resolution(knots=100, length=1.5)
 _BETWEEN_PERIODS = _Resolution(knots=50, length=2.0)
+# Congestion moves the step at which fast-start units begin, and that step is sharp.
+_CONGESTED_MERIT_ORDER = _Resolution(knots=100, length=1.0)
 _SHIFTING = _Resolution(knots=30, length=2.0)
 
 # With the net load that makes four dimensions, the most that 100 knots can fill.
@@ -78,6 +80,26 @@ def choose_terms(supply: Array, gradient: Array, conditions: Array) -> list[Term
     terms += [
         _process(reach, [net_load, net_load], _BETWEEN_PERIODS, blend) for blend in _blends(periods)
     ]
+    return [term for term in terms if term is not None]
+
+
+def commitment_terms(supply: Array, gradient: Array, load: Array, committed: Array) -> list[Term]:
+    """The merit order as it moves with the units that are online.
+
+    `committed` is periods × 2, the least and the most that those units can make. Under the first,
+    prices fall to nothing. Over the second, fast-start units run, or load is shed.
+    """
+    _, periods, inputs = supply.shape
+    above_least, above_most = (_Signal(-np.ones(inputs), load - limit) for limit in committed.T)
+    strongest = _active_directions(gradient, load - supply.sum(axis=2))[0]
+    congestion = _Signal(strongest, np.zeros(periods))
+    # Against a limit that never moves, the term would repeat that of the net load.
+    moving = zip((above_least, above_most), np.ptp(committed, axis=0) > 0, strict=True)
+    terms = [_process(supply, [signal], _MERIT_ORDER) for signal, moves in moving if moves]
+    terms.append(_process(supply, [above_most, congestion], _CONGESTED_MERIT_ORDER))
+    # A start costs the same however long the unit then runs, so the periods around it matter.
+    for blend in _blends(periods)[:2]:
+        terms.append(_process(supply, [above_most, above_most], _BETWEEN_PERIODS, blend))
     return [term for term in terms if term is not None]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_sed.surrogate.mean import Array
 from pyomo_sed.surrogate.posterior import Posterior, condition
-from pyomo_sed.surrogate.structure import choose_terms, shifting_terms
+from pyomo_sed.surrogate.structure import choose_terms, commitment_terms, shifting_terms
 from pyomo_sed.surrogate.terms import Process, Term, TimeOfDay, Trend
 
 _TERM_KINDS: dict[str, type[Term]] = {"Process": Process, "TimeOfDay": TimeOfDay, "Trend": Trend}
@@ -32,6 +32,7 @@ class Surface:
         gradient: Array,
         load_mw: Array,
         context: Array,
+        committed_mw: Array,
         *,
         saving: bool,
     ) -> Self:
@@ -46,6 +47,8 @@ class Surface:
             (load_mw - load_mw.mean()) / unit_mw,
         )
         terms = choose_terms(supply, slope, np.c_[load, context])
+        if committed_mw.size:
+            terms += commitment_terms(supply, slope, load, committed_mw / unit_mw)
         if saving:
             terms += shifting_terms(supply, slope, load)
         posterior = condition(terms, supply, cost / (price * unit_mw), slope)

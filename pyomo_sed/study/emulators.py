@@ -32,7 +32,14 @@ class Emulator:
 
     @classmethod
     def price_informed(cls, layout: Layout) -> Self:
-        return cls(PriceGP(layout.certain_net_load_mw, context=layout.context, sums=layout.sums))
+        return cls(
+            PriceGP(
+                layout.certain_net_load_mw,
+                context=layout.context,
+                sums=layout.sums,
+                committed_mw=layout.committed_mw,
+            )
+        )
 
     @classmethod
     def of_saving(cls, layout: Layout) -> Self:

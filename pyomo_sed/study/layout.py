@@ -7,10 +7,16 @@ from typing import Self
 
 import numpy as np
 
-from pyomo_sed.dispatch.schedules import load_mw
+from pyomo_sed.dispatch.schedules import (
+    is_online,
+    is_switched,
+    load_mw,
+    output_range_mw,
+    step_range_mw,
+)
 from pyomo_sed.grid.fields import in_period
 from pyomo_sed.grid.network import Floats
-from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.schema import Case, Generator
 from pyomo_sed.grid.series import Series, case_series
 
 # Up to this many series each get a share of the variance: all their orders of joining can still
@@ -47,6 +53,23 @@ class Layout:
         patterns, sizes, _ = np.linalg.svd(rest, full_matrices=False)
         notable = patterns[:, sizes > 1e-6 * np.linalg.norm(table)]
         return np.asarray(notable[:, :_CONTEXT_PATTERNS] * np.sqrt(self.case.periods))
+
+    @cached_property
+    def committed_mw(self) -> Floats | None:
+        """Periods × 2: the least and the most that units can make without a start or a stop.
+
+        It is None if no unit is switched and no period differs, as the net load then says it all.
+        """
+        case, total = self.case, np.zeros((self.case.periods, 2))
+        held = [unit for unit in case.generators if not is_switched(unit)]
+        for unit in held:
+            total += _reach_mw(unit, case)
+        if len(held) == len(case.generators) and not np.ptp(total, axis=0).any():
+            return None
+        for reserve in case.reserves:
+            required_mw = np.broadcast_to(reserve.requirement_mw, case.periods)
+            total += np.outer(required_mw, (0, -1) if reserve.direction == "up" else (1, 0))
+        return total
 
     @property
     def group_names(self) -> list[str]:
@@ -90,8 +113,7 @@ class Layout:
         """Periods × units, the capacity that is online or may be switched on."""
         units, periods = self.case.generators, range(self.case.periods)
         table = [
-            [in_period(unit.p_max_mw, t) * _may_run(unit.online, t) for unit in units]
-            for t in periods
+            [in_period(unit.p_max_mw, t) * is_online(unit, t) for unit in units] for t in periods
         ]
         return np.array(table, dtype=float)
 
@@ -124,8 +146,16 @@ class Layout:
         return next(few, [(s.role, s.kind) for s in self.series])
 
 
-def _may_run(online: bool | tuple[bool, ...] | None, period: int) -> bool:
-    return online is None or bool(in_period(online, period))
+def _reach_mw(unit: Generator, case: Case) -> Floats:
+    """Periods × 2: a held unit's range, less what it cannot reach around its starts and stops."""
+    periods = range(case.periods)
+    low, high = np.array([output_range_mw(unit, t) for t in periods], dtype=float).T
+    fall, rise = np.array([step_range_mw(unit, t, case.period_hours) for t in periods]).T
+    for t in periods[1:]:
+        high[t] = min(high[t], high[t - 1] + rise[t])
+    for t in reversed(periods[1:]):
+        high[t - 1] = min(high[t - 1], high[t] + fall[t])
+    return np.column_stack([low, high])
 
 
 def _membership(keys: Sequence[Hashable]) -> Floats:

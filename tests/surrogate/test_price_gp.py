@@ -186,6 +186,22 @@ def test_context_tells_periods_of_equal_load_apart():
     assert errors[1] < min(0.02, errors[0] / 2)
 
 
+def test_the_merit_order_moves_with_the_units_online():
+    most = np.array([250.0, 420, 300, 480, 350, 270, 450, 330])
+    committed = np.c_[most[::-1] - 150, most]
+
+    def peakers(wind):
+        return merit_order(wind, [(committed[:, 0], 20), (most, 60)])
+
+    wind, new = winds(8, 8, 2, seed=0), winds(200, 8, 2, seed=1)
+    blind, told = (
+        PriceGP(loads(8), committed_mw=given).fit(wind, *peakers(wind))
+        for given in (None, committed)
+    )
+    refitted = PriceGP.from_arrays(told.to_arrays()).unfitted().fit(wind, *peakers(wind))
+    assert error(peakers, refitted, new) < min(0.02, error(peakers, blind, new) / 2)
+
+
 def test_ridges_find_a_lines_direction():
     rng = np.random.default_rng(0)
     wind, load = rng.uniform(size=(600, 3)), rng.normal(size=(600, 1))
