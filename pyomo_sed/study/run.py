@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.study.adequacy.tail import sample_outages
 from pyomo_sed.study.budget import budget_of, validation
 from pyomo_sed.study.cautions import emulator_cautions, replay_cautions
 from pyomo_sed.study.drivers import find_drivers
@@ -33,6 +34,7 @@ def conduct(case: Case, options: Options, command: Command) -> Study:
 def _study(plan: Plan) -> Study:
     trainer, settings = plan.trainer(), plan.settings
     trained = trainer.train(lambda known: [trainer.cost(0, known)])
+    trainer, trained, weighted = sample_outages(trainer, trained, settings.adequacy_solves)
     (subject,), (response,), (estimate,) = trainer.subjects, trained.responses, trained.estimates
     source, samples, solves, cost = (
         subject.source,
@@ -45,7 +47,7 @@ def _study(plan: Plan) -> Study:
         validated = Checks(unseen.sample, response.solved(unseen), response.predict(unseen.days))
         tested = validation(validated.solved, validated.predicted, cost)
     whole_units, cautions = plan.whole_units(subject, 0, solves, estimate.values)
-    (shedding,) = assess_shedding([subject], settings, solves, [response], [estimate.values])
+    (shedding,) = assess_shedding([subject], weighted, solves, [response], [estimate.values])
     plan.options.report("summing up")
     recorded = trainer.recorded(response, estimate)
     if recorded is not None and source.dates is not None and source.fixed is None:

@@ -8,11 +8,9 @@ import numpy as np
 
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.scenarios.outages import OutageSource
-from pyomo_sed.study.adequacy.importance import ImportanceSampler
 from pyomo_sed.study.adequacy.ranking import rank_samples
 from pyomo_sed.study.adequacy.tally import EENS, HEADLINE, LOLH, LOLP, Outcome
 from pyomo_sed.study.responses import Cost
-from pyomo_sed.study.settings import Settings
 from pyomo_sed.study.subjects import Solves, Subject
 
 _FEW_THAT_SHED = 5
@@ -87,19 +85,14 @@ class Shedding:
 
 def assess_shedding(
     subjects: Sequence[Subject],
-    settings: Settings,
+    weighted: Sequence[Outcome],
     solves: Solves,
     responses: Sequence[Cost],
     costs: Sequence[Floats],
 ) -> list[Shedding]:
-    """Of each case, from its emulator and its samples' costs. Forced outages take more solves."""
-    sources = [one.source for one in subjects if isinstance(one.source, OutageSource)]
-    if settings.adequacy_solves:
-        sampler = ImportanceSampler(subjects, sources, settings.seed)
-        outcomes = sampler.run(solves, settings.adequacy_solves)
-    else:
-        each = zip(subjects, responses, costs, strict=True)
-        outcomes = [rank_samples(subject, cost, solves, own) for subject, cost, own in each]
+    """Of each case: by its `weighted` solves if it has any, or else by ranking its samples."""
+    each = zip(subjects, responses, costs, strict=True)
+    outcomes = weighted or [rank_samples(subject, cost, solves, own) for subject, cost, own in each]
     return [
         _shedding(subject, outcome, _reduction(outcomes[0], outcome) if k else None)
         for k, (subject, outcome) in enumerate(zip(subjects, outcomes, strict=True))

@@ -19,6 +19,7 @@ from pyomo_sed.decisions.comparing.store import reopen_comparison, save_comparis
 from pyomo_sed.errors import InputError
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.study.adequacy.tail import sample_outages
 from pyomo_sed.study.budget import bounds, validation
 from pyomo_sed.study.estimate import Estimate
 from pyomo_sed.study.options import Options, with_options
@@ -60,17 +61,19 @@ def conduct_comparison(cases: Cases, options: Options, command: Command) -> Comp
 
 def _comparison(plan: Plan) -> Comparison:
     trainer, settings = plan.trainer(), plan.settings
-    subjects, weights = trainer.subjects, trainer.subjects[0].weights
+    subjects = trainer.subjects
 
     def savings(known: Solves) -> list[SavingResponse]:
         first, *others = (trainer.cost(k, known) for k in range(len(subjects)))
         return [SavingResponse(first, other, subjects) for other in others]
 
     trained = trainer.train(savings)
+    trainer, trained, weighted = sample_outages(trainer, trained, settings.adequacy_solves)
+    subjects, weights = trainer.subjects, trainer.subjects[0].weights
     unseen, solves = trainer.solve_unseen(trained), trained.solves
     costs = _costs(trainer, trained)
     emulated = [trained.responses[0].first, *(response.other for response in trained.responses)]
-    sheddings = assess_shedding(subjects, settings, solves, emulated, list(costs))
+    sheddings = assess_shedding(subjects, weighted, solves, emulated, list(costs))
     plan.options.report("summing up")
     chances = chances_cheapest(costs, trained.responses[0].tie, weights).tolist()
     options, cautions = [], []

@@ -7,6 +7,7 @@ they missed in the solves.
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from pyomo_sed.records.arrays import Flags, Floats
 from pyomo_sed.scenarios.outages import OutageSource
 from pyomo_sed.scenarios.source import Draws
 from pyomo_sed.study.adequacy.learning import Learner, probes
+from pyomo_sed.study.adequacy.margins import deficits_mw, guessed_mwh
 from pyomo_sed.study.adequacy.screening import Screened, Space
 from pyomo_sed.study.adequacy.tally import HEADLINE, RULE_OF_THREE, Measures, Outcome, Tally
 from pyomo_sed.study.sampling import Indices, Stream
@@ -27,12 +29,27 @@ _PROBE_SHARE, _ROUND_SHARE, _ROUNDS = 0.1, 0.07, 3
 _GROUPS = 100
 
 
+@dataclass(frozen=True, eq=False)
+class Shortfalls:
+    """The stratum of scenarios that fall short by the margins, and the solves that stand for it.
+
+    Attributes:
+        chance: Its probability, of which the solves' `weights` are their shares.
+        has_sample: Whether each of the study's samples lies in it.
+    """
+
+    chance: float
+    has_sample: Flags
+    days: list[Draws]
+    results: list[SolvedDays]
+    weights: Floats
+
+
 class ImportanceSampler:
     """Solves the same scenarios on every case."""
 
-    def __init__(
-        self, subjects: Sequence[Subject], sources: Sequence[OutageSource], seed: int
-    ) -> None:
+    def __init__(self, subjects: Sequence[Subject], seed: int) -> None:
+        sources = [one.source for one in subjects if isinstance(one.source, OutageSource)]
         self._subjects, self._cases = subjects, [subject.case for subject in subjects]
         self._rng = np.random.default_rng([seed, Stream.ADEQUACY])
         pairs = zip(sources, subjects, strict=True)
@@ -40,7 +57,7 @@ class ImportanceSampler:
         self._space = Space.of(self._cases, sources, days)
         self._learners = [Learner(self._space, case) for case in range(len(subjects))]
 
-    def run(self, known: Solves, count: int) -> list[Outcome]:
+    def run(self, known: Solves, count: int) -> tuple[list[Outcome], Shortfalls]:
         """Spend `count` solves. The `known` ones are a pilot that is already paid for."""
         for learner, days, results in zip(self._learners, known.days, known.results, strict=True):
             learner.learn(days, results)
@@ -67,7 +84,24 @@ class ImportanceSampler:
             on_record = None if recorded is None else recorded[case] * slopes[:HEADLINE]
             tally = Tally(means, scatters, on_record, own.horizon_days)
             outcomes.append(Outcome("weighted", tally, measures, results.sheds, unseen))
-        return outcomes
+        short = np.flatnonzero(screened.is_short[rows.ravel()])
+        return outcomes, Shortfalls(
+            float(pool.weights @ screened.is_short),
+            self._short_samples(screened),
+            [days[short] for days, _ in solved],
+            [results.take(short) for _, results in solved],
+            weights.ravel()[short] / len(halves),
+        )
+
+    def _short_samples(self, screened: Screened) -> Flags:
+        is_short = np.zeros(len(self._subjects[0].samples), bool)
+        for case, (subject, margins) in enumerate(
+            zip(self._subjects, screened.margins, strict=True)
+        ):
+            days_mw, out = self._space.parted(case, subject.samples)
+            deficits = deficits_mw(margins, [margin.need_mw(days_mw) for margin in margins], out)
+            is_short |= guessed_mwh(margins, deficits).any(axis=1)
+        return is_short
 
     def _probe(self, most: int) -> int:
         day, out = probes(self._space, most)

@@ -37,12 +37,10 @@ class Learner:
     def learn(self, days: Draws, solved: SolvedDays) -> bool:
         """Take in solves, and say whether the margins had foretold them all."""
         rows = np.argsort(-solved.shed_mwh, kind="stable")[:_MOST_EVIDENCE]
-        base, own = self._space.sources[self._case].parted(days[rows])
-        out = np.zeros((*own.shape[:2], len(self._space.chains.series)), bool)
-        out[:, :, self._space.columns[self._case]] = own
+        days_mw, out = self._space.parted(self._case, days[rows])
         shed_mwh = solved.shed_mwh[rows]
-        self._evidence.append((base.values_mw, out, shed_mwh))
-        each = [m.shed_mwh(_deficit_mw(m, base.values_mw, out)).sum(axis=1) for m in self.margins]
+        self._evidence.append((days_mw, out, shed_mwh))
+        each = [m.shed_mwh(_deficit_mw(m, days_mw, out)).sum(axis=1) for m in self.margins]
         if np.allclose(np.max(each, axis=0), shed_mwh, rtol=0.01, atol=0.1):
             return True
         if solved.scarcity_prices is not None:

@@ -83,6 +83,11 @@ def deficits_mw(margins: Sequence[Margin], needs_mw: Sequence[Floats], out: Flag
     return deficits
 
 
+def guessed_mwh(margins: Sequence[Margin], deficits: Floats) -> Floats:
+    """Scenarios × periods: the most that any of the margins sheds for its deficit."""
+    return np.asarray(np.max([m.shed_mwh(d) for m, d in zip(margins, deficits, strict=True)], 0))
+
+
 @dataclass(frozen=True, eq=False)
 class Balance:
     """Makes a case's margins.

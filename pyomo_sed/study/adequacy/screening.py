@@ -11,7 +11,7 @@ from pyomo_sed.grid.schema import Case
 from pyomo_sed.records.arrays import Flags, Floats
 from pyomo_sed.scenarios.outages import Chains, OutageSource
 from pyomo_sed.scenarios.source import Draws
-from pyomo_sed.study.adequacy.margins import Balance, Margin, deficits_mw
+from pyomo_sed.study.adequacy.margins import Balance, Margin, deficits_mw, guessed_mwh
 from pyomo_sed.study.adequacy.pool import Pool, Tilt, likeliest
 from pyomo_sed.study.sampling import Indices
 
@@ -52,6 +52,13 @@ class Space:
         """As that case's solver takes them."""
         return self.sources[case].joined(self.days[case][day], out[:, :, self.columns[case]])
 
+    def parted(self, case: int, days: Draws) -> tuple[Floats, Flags]:
+        """That case's scenarios as its plants and loads, and the outages of all cases' units."""
+        base, own = self.sources[case].parted(days)
+        out = np.zeros((*own.shape[:2], len(self.chains.series)), bool)
+        out[:, :, self.columns[case]] = own
+        return base.values_mw, out
+
     def screen(
         self, margins: Sequence[Sequence[Margin]], count: int, rng: np.random.Generator
     ) -> "Screened":
@@ -65,17 +72,14 @@ class Space:
         ]
         room = max(_MOST_STATES // self.chains.chance_out.size, _FEWEST_POOLED)
         pool = Pool.draw([tilt for own in tilts for tilt in own], min(count, room), rng)
-        shed_mwh, rarities = [], []
-        for own, days in zip(tilts, self.days, strict=True):
-            kept = [tilt.margin for tilt in own]
+        shed_mwh, rarities, used = [], [], [[tilt.margin for tilt in own] for own in tilts]
+        for kept, days in zip(used, self.days, strict=True):
             deficits = deficits_mw(
                 kept, [m.need_mw(days.values_mw)[pool.day] for m in kept], pool.out
             )
-            shed_mwh.append(
-                np.max([m.shed_mwh(d) for m, d in zip(kept, deficits, strict=True)], axis=0)
-            )
+            shed_mwh.append(guessed_mwh(kept, deficits))
             rarities += [_exceedance(peak, pool.weights) for peak in deficits.max(axis=2)]
-        return Screened(pool, shed_mwh, np.min(rarities, axis=0))
+        return Screened(pool, used, shed_mwh, np.min(rarities, axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,18 +87,19 @@ class Screened:
     """A pool, with what the margins make of it.
 
     Attributes:
+        margins: For each case, those that it was judged by.
         shed_mwh: For each case, scenarios × periods.
         rarity: The probability of a scenario as tight as each one, by its tightest margin.
     """
 
     pool: Pool
+    margins: list[list[Margin]]
     shed_mwh: list[Floats]
     rarity: Floats
 
     def chances(self, *, short: float, near: float, plain: float) -> Floats:
         """How to share out solves: among scenarios that fall short, near misses, and all alike."""
-        weights, totals = self.pool.weights, self._totals_mwh
-        is_short = totals.any(axis=0)
+        weights, totals, is_short = self.pool.weights, self._totals_mwh, self.is_short
         edge = max(weights[is_short].sum(), self.rarity.min())
         nearness = ~is_short * (edge / (self.rarity + edge)) ** _NEAR_POWER
         # The square root serves LOLP, which wants them all alike, as well as EENS.
@@ -117,6 +122,11 @@ class Screened:
         points = reached[-1] * (np.arange(strata) + rng.random(strata)) / strata
         rows = self._order[np.searchsorted(reached, points)]
         return rows, self.pool.weights[rows] / (strata * chances[rows])
+
+    @cached_property
+    def is_short(self) -> Flags:
+        """Whether each scenario falls short in any case."""
+        return np.asarray(self._totals_mwh.any(axis=0))
 
     @cached_property
     def _totals_mwh(self) -> Floats:
