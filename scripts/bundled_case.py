@@ -7,6 +7,7 @@ from pathlib import Path
 from pyomo_sed.formats.json_case import save_case
 from pyomo_sed.formats.load_shapes import LOAD_SHAPES
 from pyomo_sed.formats.table import load_case
+from pyomo_sed.grid.fields import each_value
 from pyomo_sed.grid.schema import Case
 
 PROFILE = "winter_weekday"
@@ -39,7 +40,8 @@ def build(downloads: Path, cases: Path) -> None:
         ratings[ours.id] = {"rating_mw": theirs.rating_mw}
     ramps = {
         unit.id: dict.fromkeys(
-            ("ramp_up_mw_per_h", "ramp_down_mw_per_h"), round(RAMP_SHARE_PER_H * unit.p_max_mw, 6)
+            ("ramp_up_mw_per_h", "ramp_down_mw_per_h"),
+            round(RAMP_SHARE_PER_H * max(each_value(unit.p_max_mw)), 6),
         )
         for unit in grid.generators
     }

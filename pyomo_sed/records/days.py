@@ -59,7 +59,7 @@ def complete_days(parts: Sequence[Stepped]) -> Days:
     beside = None
     if any(part.beside is not None for part in parts):
         beside = by_slot([p.values * np.nan if p.beside is None else p.beside for p in parts])[keep]
-    return Days(touched[keep], values[keep], beside, filled[keep], touched)
+    return Days(touched[keep], values[keep], beside, filled[keep].astype(float), touched)
 
 
 def _fill_short_gaps(values: Floats, days: Integers, longest: float) -> Integers:

@@ -124,7 +124,7 @@ def _covered_s(times: Integers) -> Floats:
     if routine.all() or routine.sum() < 2:
         return steps
     routine_steps = _usual_steps_s(times[routine]).clip(max=SECONDS_PER_HOUR)
-    return np.maximum(steps, routine_steps[(np.cumsum(routine) - 1).clip(min=0)])
+    return np.asarray(np.maximum(steps, routine_steps[(np.cumsum(routine) - 1).clip(min=0)]))
 
 
 def _is_routine(times: Integers) -> Flags:

@@ -89,4 +89,4 @@ def scores_of(values: Floats, tables: Floats) -> Floats:
     part = np.divide(values - low, high - low, out=np.zeros(len(values)), where=high > low)
     between = SCORES[upper - 1] + part.clip(0, 1) * (SCORES[1] - SCORES[0])
     first, last = (ndtr(SCORES[at.clip(0, len(SCORES) - 1)]) for at in (below, reached - 1))
-    return np.where(reached > below + 1, ndtri((first + last) / 2), between)
+    return np.asarray(np.where(reached > below + 1, ndtri((first + last) / 2), between))

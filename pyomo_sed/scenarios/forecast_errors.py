@@ -12,15 +12,17 @@ from pyomo_sed.scenarios.copula import SCORES, Copula, at_scores, quantile_table
 
 # Forecasts mistime events by an hour or two, so their smoothed values tell more than they do.
 _SMOOTHING_HOURS = (1.0, 3.0)
-# The other series whose forecasts a regression sees: those that best foretell its errors.
+# A regression sees a weighted sum of the forecasts of this many other series.
 _NEIGHBOURS = 3
+# Within this share of no power or of full power a power curve is flat, so errors differ there.
+_FLAT_ENDS = 0.1
 # The ridge penalty counts as this many days on which the forecast had no bias.
 _PRIOR_DAYS = 2
 # Each period's spread is drawn toward that of all periods, as by this many days.
 _PRIOR_SPREAD_DAYS = 30
 _FOLDS = 5
 # Errors are pooled over this share of the periods, those nearest in their expected value.
-_POOLED_SHARE = 0.08
+_POOLED_SHARE = 0.05
 _FEWEST_POOLED = 300
 _KNOTS = 25
 # Weights of the periods before and after, tried in turn until the changes are no rougher than
@@ -84,17 +86,19 @@ class ForecastErrors:
     def _regressors(self, forecasts: Floats) -> Iterator[Floats]:
         """Regressors × days × periods for each series: its forecast, its neighbours', the time."""
         level = np.broadcast_to(forecasts.mean(axis=1)[:, None], forecasts.shape)
-        views = [forecasts, *_smoothed(forecasts, self._period_hours), level]
+        views = np.array([forecasts, *_smoothed(forecasts, self._period_hours), level])
         by_series = np.ascontiguousarray(np.moveaxis(views, 3, 0))
         angle = 2 * np.pi * np.arange(forecasts.shape[1]) * self._period_hours / HOURS_PER_DAY
-        waves = np.array([wave(turns * angle) for turns in (1, 2, 3) for wave in (np.sin, np.cos)])
+        waves = np.array([wave(turns * angle) for turns in (1, 2) for wave in (np.sin, np.cos)])
         clock = np.broadcast_to(waves[:, None], (len(waves), *forecasts.shape[:2]))
-        for own, neighbours in zip(by_series, self._neighbours, strict=True):
-            forecast, slow = own[0], own[-2]
+        for own, weights in zip(by_series, self._neighbours, strict=True):
+            forecast, smooth = own[:2]
             swing = np.broadcast_to(forecast.std(axis=1)[:, None], forecast.shape)
-            shape = np.array([forecast**2, swing, *map(_slope, own[1:-1])])
-            others = (by_series[other, 1:] for other in neighbours)
-            yield np.concatenate([own, shape, *others, clock, slow * clock[:4]])
+            ends = np.minimum(smooth, _FLAT_ENDS), np.maximum(smooth, 1 - _FLAT_ENDS)
+            shape = np.array([forecast**2, swing, *ends, *map(_slope, own[1:-1])])
+            others = np.flatnonzero(weights)
+            around = np.tensordot(weights[others], by_series[others, 1:], 1)
+            yield np.concatenate([own, shape, around, clock])
 
 
 class _SeriesErrors:
@@ -224,16 +228,18 @@ def _slope(days: Floats) -> Floats:
     return np.asarray(np.gradient(days, axis=1)) if days.shape[1] > 1 else 0 * days
 
 
-def _neighbours(actual: Floats, forecast: Floats) -> list[list[int]]:
-    """For each series, the others whose forecasts are most correlated with its own outcomes."""
-    count = actual.shape[2]
-    if count < 2:
-        return [[]] * count
-    outcome, foretold = (_standard(days.reshape(-1, count)) for days in (actual, forecast))
-    strength = np.abs(outcome.T @ foretold / len(outcome)).round(9)
-    np.fill_diagonal(strength, -1)
-    ranked = np.argsort(-strength, axis=1, kind="stable")
-    return [list(row[: min(_NEIGHBOURS, count - 1)]) for row in ranked]
+def _neighbours(actual: Floats, forecast: Floats) -> Floats:
+    """Series × series: the few others whose forecasts correlate most with each one's outcomes.
+
+    An entry is that correlation, and all the rest are 0.
+    """
+    rows, count = actual.shape[0] * actual.shape[1], actual.shape[2]
+    outcome, foretold = (_standard(days.reshape(rows, count)) for days in (actual, forecast))
+    correlation = (outcome.T @ foretold / rows).round(9)
+    np.fill_diagonal(correlation, 0)
+    weaker = np.argsort(-np.abs(correlation), axis=1, kind="stable")[:, _NEIGHBOURS:]
+    np.put_along_axis(correlation, weaker, 0, axis=1)
+    return np.asarray(correlation)
 
 
 def _standard(columns: Floats) -> Floats:

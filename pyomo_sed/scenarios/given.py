@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.formats.table import as_date
+from pyomo_sed.formats.source import as_date
 from pyomo_sed.records.arrays import Floats
 from pyomo_sed.records.names import find_name, listed
 from pyomo_sed.records.records import Records

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_sed.errors import InputError
-from pyomo_sed.records.arrays import Dates, Floats
+from pyomo_sed.records.arrays import Dates, Floats, Integers
 from pyomo_sed.records.calendar import HOURS_PER_DAY
 
 
@@ -86,7 +86,7 @@ class Horizon:
         return _weighted(hourly[..., None], hour, 1 - np.abs(place - hour))[..., 0]
 
 
-def _weighted(values: Floats, step: Floats, weight: Floats) -> Floats:
+def _weighted(values: Floats, step: Floats | Integers, weight: Floats) -> Floats:
     """For each row of `step`, the weighted mean of those steps of runs × steps × series."""
     runs, steps, series = values.shape
     step = np.minimum(step, steps - 1).astype(int)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from pyomo_sed.errors import InputError, warn
-from pyomo_sed.formats.table import as_date
+from pyomo_sed.formats.source import as_date
 from pyomo_sed.records.calendar import HOURS_PER_DAY
 from pyomo_sed.records.names import listed
 from pyomo_sed.records.records import Records

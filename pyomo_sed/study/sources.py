@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
-from pyomo_sed.formats.table import as_date
+from pyomo_sed.formats.source import as_date
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.grid.series import availability_series
 from pyomo_sed.records.names import find_name

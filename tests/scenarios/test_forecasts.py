@@ -21,7 +21,8 @@ ASKED = 40
 
 @pytest.fixture(scope="module")
 def model():
-    return sed.ScenarioModel().fit(ACTUAL, forecasts=FORECAST)
+    # Errors last for hours, so it takes years to know their mean to a tenth of their spread.
+    return sed.ScenarioModel().fit(*history(1000))
 
 
 def test_the_bias_spread_and_dependence_of_errors_are_learned(model):
@@ -174,9 +175,9 @@ def test_a_forecast_without_an_outcome_can_be_followed():
     np.testing.assert_allclose(days.mean()[:, 2], FORECAST.values[-1, :, 2] + 10, atol=2.5)
 
 
-def test_without_a_date_the_cases_own_forecast_is_followed():
+def test_without_a_date_the_cases_own_forecast_is_followed(model):
     names = ["hill", "town"]
-    records, forecasts = ACTUAL.select(names=names), FORECAST.select(names=names)
+    records, forecasts = model.records_.select(names=names), model.forecasts_.select(names=names)
     (source,) = open_sources([town()], records=records, forecasts=forecasts)
     (days,) = source.chunks(500, 0)
     assert days.values_mw.mean(axis=(0, 1)) == pytest.approx([50, 310], abs=2)

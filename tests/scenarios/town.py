@@ -22,7 +22,9 @@ def town(periods=24, period_hours=1.0, **changes):
         "buses": [{"id": "a"}],
         "branches": [],
         "loads": [{"id": "homes", "bus": "a", "mw": 300, "profile": "town"}],
-        "generators": [{"id": "gas", "bus": "a", "p_max_mw": 900, "cost": {"linear": 20}}],
+        "generators": [
+            {"id": "gas", "bus": "a", "p_min_mw": 0, "p_max_mw": 900, "cost": {"linear": 20}}
+        ],
         "wind_farms": [
             {"id": "hill", "bus": "a", "capacity_mw": 100, "forecast_mw": [50] * periods}
         ],
