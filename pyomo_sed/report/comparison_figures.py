@@ -20,7 +20,8 @@ def saving_distribution(comparison: "Comparison", ax: Axes | None = None) -> Axe
     savings = comparison.savings[1:]
     if np.ptp(savings) <= SOLVER_PRECISION * max(np.abs(comparison.costs).max(), 1):
         return draw.nothing_to_draw(ax, f"The saving is the same on every {day}")
-    edges = draw.bin_edges(savings.ravel(), reach=savings.mean(axis=1).max())
+    weights = np.tile(comparison.weights, len(savings))
+    edges = draw.bin_edges(savings.ravel(), (savings @ comparison.weights).max(), weights)
     # With an edge at zero, no bin mixes gains and losses.
     step = edges[1] - edges[0]
     edges = step * np.arange(edges[0] // step, edges[-1] // step + 2)

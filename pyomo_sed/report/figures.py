@@ -4,6 +4,7 @@ Each takes a result and, optionally, matplotlib axes to draw on, and returns the
 axes it makes a figure of its own, outside pyplot: `cost_distribution(study).figure.savefig(path)`.
 """
 
+from pyomo_sed.report.adequacy_figures import critical_units, hours_at_risk
 from pyomo_sed.report.comparison_figures import (
     chance_cheapest,
     expected_savings,
@@ -47,6 +48,7 @@ __all__ = [
     "cost_by_date",
     "cost_distribution",
     "cost_drivers",
+    "critical_units",
     "dispatch_stack",
     "drivers_by_area",
     "drivers_by_kind",
@@ -56,6 +58,7 @@ __all__ = [
     "error_budget",
     "expected_prices",
     "expected_savings",
+    "hours_at_risk",
     "kle_spectra",
     "line_loading",
     "marginal_values",

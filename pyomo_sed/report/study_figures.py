@@ -24,7 +24,7 @@ CONSTANT_COST = "The cost is the same in every scenario"
 NO_EMULATOR = "Every scenario was solved"
 SOURCES = {"history": "Records", "sampling": "Sampling", "emulator": "Emulator"}
 STATISTICS = {"mean": "Mean", "std": "Std. dev.", "q975": "97.5% quantile", "cvar95": "CVaR 95%"}
-_FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_DRAWN = 20_000
 
 
@@ -33,7 +33,7 @@ def cost_distribution(study: "Study", ax: Axes | None = None) -> Axes:
     ax, cost, day = draw.prepared(ax), study.cost, span(study.case)
     if not cost.varies:
         return draw.nothing_to_draw(ax, f"Every {day} costs {dollars(cost.mean)}")
-    edges = draw.bin_edges(study.costs, reach=cost.cvar95)
+    edges = draw.bin_edges(study.costs, cost.cvar95, study.weights)
     order = np.argsort(-study.costs)
     costs, weights = study.costs[order], study.weights[order]
     in_tail = np.diff(np.minimum(np.cumsum(weights), CVAR_TAIL), prepend=0)
@@ -123,9 +123,11 @@ def recorded_costs(study: "Study", ax: Axes | None = None) -> Axes:
         return draw.nothing_to_draw(ax, CONSTANT_COST)
     if study.replay is None:
         return draw.nothing_to_draw(ax, "The scenarios are not generated to be like recorded days")
-    (generated,) = ax.step(*_cumulative(study.costs), where="post", color=BLUE, linewidth=2.2)
+    (generated,) = ax.step(
+        *_cumulative(study.costs, study.weights), where="post", color=BLUE, linewidth=2.2
+    )
     (recorded,) = ax.step(*_cumulative(study.recorded_costs), where="post", color=ORANGE)
-    edges = draw.bin_edges(study.costs, reach=study.recorded_costs.max())
+    edges = draw.bin_edges(study.costs, study.recorded_costs.max(), study.weights)
     ax.set(xlim=(min(edges[0], study.recorded_costs.min()), edges[-1]), ylim=(0, 1.02))
     draw.money_axis(ax.xaxis, f"Cost of the {span(study.case)}")
     draw.share_axis(ax.yaxis, "Share that cost less")
@@ -134,10 +136,9 @@ def recorded_costs(study: "Study", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _cumulative(costs: Floats) -> tuple[Floats, Floats]:
+def _cumulative(costs: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
     shares = np.linspace(0, 1, min(len(costs), 300) + 1)
-    ranks = np.maximum(np.round(shares * len(costs)).astype(int) - 1, 0)
-    return np.sort(costs)[ranks], shares
+    return draw.quantiles(costs, weights, (1 - 1e-9) * shares), shares
 
 
 def cost_by_date(study: "Study", ax: Axes | None = None) -> Axes:
@@ -169,7 +170,9 @@ def net_load(study: "Study", ax: Axes | None = None) -> Axes:
     base_mw = layout.certain_net_load_mw + outages.sum()
     some = evenly(study.samples, _MOST_DRAWN)
     mw = base_mw - layout.net_supply_mw(study.values_mw[some])
-    levels = np.transpose([_quantiles(by_period, study.weights[some]) for by_period in mw.T])
+    levels = np.transpose(
+        [draw.quantiles(by_period, study.weights[some], _FAN_LEVELS) for by_period in mw.T]
+    )
     edges, (lowest, low, median, high, highest) = (
         draw.time_axis(ax, study.case),
         map(draw.held, levels),
@@ -186,9 +189,3 @@ def net_load(study: "Study", ax: Axes | None = None) -> Axes:
     draw.quantity_axis(ax.yaxis, "Net load, MW")
     draw.legend(ax, key)
     return ax
-
-
-def _quantiles(values: Floats, weights: Floats) -> Floats:
-    order = np.argsort(values)
-    reached = np.cumsum(weights[order])
-    return np.asarray(values[order][np.searchsorted(reached, reached[-1] * _FAN_LEVELS)])

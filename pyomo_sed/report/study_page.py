@@ -3,7 +3,13 @@
 from pathlib import Path
 
 from pyomo_sed.files import PathLike
-from pyomo_sed.report import driver_figures, study_figures, study_wording, wind_figures
+from pyomo_sed.report import (
+    adequacy_figures,
+    driver_figures,
+    study_figures,
+    study_wording,
+    wind_figures,
+)
 from pyomo_sed.report.drawing import MOST_BARS
 from pyomo_sed.report.page import write_page
 from pyomo_sed.study.result import Study
@@ -18,6 +24,7 @@ def write_study(study: Study, folder: PathLike) -> Path:
         case=study.case,
         figures=study_figures,
         words=study_wording,
+        adequacy_figures=adequacy_figures,
         driver_figures=driver_figures,
         wind_figures=wind_figures,
         branches={branch.id: branch for branch in study.case.branches},

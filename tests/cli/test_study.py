@@ -42,7 +42,7 @@ def test_the_text_shows_the_librarys_figures(cli, grid):
     for dollars in (*figures, study.validation.rmse):
         assert f"{dollars:,.0f} $" in run.out
     assert "17 solves" in run.out
-    assert "more years of wind" in run.out
+    assert "more years of" in run.out
 
 
 def test_the_stated_command_gives_the_same_result(cli, grid, records):

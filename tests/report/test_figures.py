@@ -21,8 +21,17 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::pyomo_sed.errors.SedWa
 OTHER_RESULTS = {
     "commitment_chart": "committed_dispatch",
     "cost_by_date": "recorded_study",
+    "critical_units": "failing_study",
     "drivers_by_area": "recorded_study",
+    "hours_at_risk": "recorded_study",
 }
+
+
+@pytest.fixture(scope="module")
+def failing_study():
+    failing = {"cheap": {"forced_outage_rate": 0.1, "mean_repair_h": 10}}
+    case = two_buses().derive(change={"generators": failing})
+    return sed.run_study(case, forced_outages="steady", method="monte-carlo", samples=30, jobs=1)
 
 
 @pytest.fixture(scope="module")
