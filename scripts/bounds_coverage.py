@@ -12,7 +12,7 @@ import functools
 import math
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +48,10 @@ def moved_farms() -> Case:
     return case.derive(change={"wind_farms": {farm.id: {"bus": bus} for farm, bus in buses}})
 
 
-CASES = {"moved-farms": moved_farms, "shedding": lambda: variant(p_max_factor=SHEDDING_FACTOR)}
+CASES: dict[str, Callable[[], Case]] = {
+    "moved-farms": moved_farms,
+    "shedding": lambda: variant(p_max_factor=SHEDDING_FACTOR),
+}
 
 
 class Pool:
