@@ -238,8 +238,13 @@ def _is_annotation(row: _Row, body: _Body) -> bool:
         return not cells
     if not body.dates and any(cell.casefold() in ("year", "yyyy") for cell in cells):
         return False
-    plain = sum(all(w in _UNDER_HEADINGS or w.isdecimal() for w in words_of(c)) for c in cells)
-    return plain > len(cells) / 2
+    return sum(map(_says_no_name, cells)) > len(cells) / 2
+
+
+def _says_no_name(cell: str) -> bool:
+    # In lower case, or the k and the W of kW would part like the words of camelCase.
+    spellings = words_of(cell), words_of(cell.casefold())
+    return any(all(w in _UNDER_HEADINGS or w.isdecimal() for w in words) for words in spellings)
 
 
 def _after_headings(rows: list[_Row], header: int, start: int, body: _Body) -> int:

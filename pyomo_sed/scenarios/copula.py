@@ -7,6 +7,7 @@ and tables of quantiles turn them back into values, which therefore stay in thei
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri
 
 from pyomo_sed.records.arrays import Floats, Integers
@@ -28,20 +29,25 @@ class Copula:
 
     Attributes:
         scores: Days × periods × series, by group, and from low to high within each.
+        noise: The same days, perhaps smoothed over time.
         edges: Where each group of days starts, and the last one ends. Noise stays within a group.
     """
 
     scores: Floats
+    noise: Floats
     edges: Integers
     uniforms = 1 + 2 * _NOISE_DAYS
 
     @classmethod
-    def of(cls, groups: list[Floats]) -> "Copula":
+    def of(cls, groups: list[Floats], smoothing_periods: float = 0) -> "Copula":
         """From each group's scores. Days whose sums tie keep the order of their dates."""
         ordered = [
             days[np.argsort(days.sum(axis=(1, 2)).round(6), kind="stable")] for days in groups
         ]
-        return cls(np.concatenate(ordered), np.cumsum([0, *map(len, groups)]))
+        noise = scores = np.concatenate(ordered)
+        if smoothing_periods:
+            noise = gaussian_filter1d(scores, smoothing_periods, axis=1, mode="nearest")
+        return cls(scores, noise, np.cumsum([0, *map(len, groups)]))
 
     def draw(self, points: Floats) -> tuple[Integers, Floats]:
         """Map points of the unit cube to groups and scores. The first coordinate picks the day."""
@@ -52,7 +58,7 @@ class Copula:
         factors = BANDWIDTH * ndtri(points[:, 1 + _NOISE_DAYS :]) / np.sqrt(_NOISE_DAYS)
         drawn = self.scores[day]
         for other, factor in zip(others.T, factors.T, strict=True):
-            drawn += factor[:, None, None] * self.scores[other]
+            drawn += factor[:, None, None] * self.noise[other]
         drawn /= np.hypot(1, BANDWIDTH)
         return group, drawn
 

@@ -63,7 +63,7 @@ class Learner:
             if horizon not in self._laws:
                 dates, runs = over_horizon(self.records, horizon)
                 horizon.require_runs(len(dates), MIN_DAYS, _WHO)
-                self._laws[horizon] = SeasonalDays(dates, runs), len(dates)
+                self._laws[horizon] = SeasonalDays(dates, runs, horizon.period_hours), len(dates)
             law, days = self._laws[horizon]
             return law, days
         history = self.history

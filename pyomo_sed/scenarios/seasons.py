@@ -10,6 +10,8 @@ from pyomo_sed.scenarios.copula import Copula, at_scores, quantile_table
 # A season is short enough that sunrise hardly moves in it, and long enough to give quantiles.
 _FEWEST_DAYS = 28
 _MOST_SEASONS = 12
+# A calm day's scores are rough. Unsmoothed, they would add ramps to the windy days that they vary.
+_NOISE_SMOOTHING_HOURS = 2.0
 
 
 class SeasonalDays:
@@ -20,13 +22,14 @@ class SeasonalDays:
 
     uniforms = Copula.uniforms
 
-    def __init__(self, dates: Dates, days: Floats) -> None:
+    def __init__(self, dates: Dates, days: Floats, period_hours: float) -> None:
         day_of_year = (dates - dates.astype("datetime64[Y]")).astype(int)
         count = int(np.clip(len(dates) // _FEWEST_DAYS, 1, _MOST_SEASONS))
         parts = np.array_split(np.argsort(day_of_year, kind="stable"), count)
         seasons = [days[part] for part in parts]
         self._tables = np.stack([quantile_table(season) for season in seasons])
-        self._copula = Copula.of([_normal_scores(season) for season in seasons])
+        scores = [_normal_scores(season) for season in seasons]
+        self._copula = Copula.of(scores, _NOISE_SMOOTHING_HOURS / period_hours)
 
     def draw(self, points: Floats) -> Floats:
         """Map points of the unit cube to days × periods × series."""
