@@ -92,7 +92,7 @@ def convert(
     """
     from pyomo_sed.formats.converting import convert_case
     from pyomo_sed.formats.cost_table import warn_of_missing_costs, write_cost_table
-    from pyomo_sed.formats.table import write_case
+    from pyomo_sed.formats.json_case import save_case
 
     kind = target.suffix.lower()
     if kind not in (".json", ".nc", ".lp", ".mps", ".csv"):
@@ -112,9 +112,13 @@ def convert(
     )
     if kind == ".csv":
         notes = [*write_cost_table(case, target), *notes]
-    elif kind in (".json", ".nc"):
+    elif kind == ".json":
         warn_of_missing_costs(case, source)
-        notes += write_case(case, target)
+        save_case(case, target)
+    elif kind == ".nc":
+        from pyomo_sed.dispatch.to_pypsa.writing import write_network
+
+        notes += write_network(case, target)
     else:
         from pyomo_sed.dispatch.export import export_model
 

@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 from pyomo_sed.errors import InputError
 from pyomo_sed.files import PathLike
 from pyomo_sed.formats.extras import require_extra
-from pyomo_sed.formats.json_case import save_case
 from pyomo_sed.formats.rts_gmlc.layout import tables_folder
 from pyomo_sed.formats.source import CaseSource, Imported, as_date, find_file
 from pyomo_sed.grid.messages import shown, suggestion
@@ -44,11 +43,7 @@ class CaseFormat:
     def reader(self, path: str) -> ModuleType:
         if self.library and self.extra:
             require_extra(self.library, self.extra, f"{path}: reading {self.name}")
-        return _module(self.module)
-
-
-def _module(name: str) -> ModuleType:
-    return importlib.import_module(f"pyomo_sed.formats.{name}")
+        return importlib.import_module(f"pyomo_sed.formats.{self.module}")
 
 
 def _bundled(name: str) -> Callable[[CaseSource], bool]:
@@ -145,15 +140,6 @@ def case_records(source: PathLike) -> "tuple[Records | None, Records | None]":
         return None, None
     records, forecasts = kind.reader(opened.path).import_records(opened)
     return records, forecasts
-
-
-def write_case(case: Case, path: PathLike) -> tuple[str, ...]:
-    """Write a PyPSA network if the name ends in .nc, and JSON otherwise. Returns notes on it."""
-    if not _named(".nc")(CaseSource(os.fspath(path))):
-        save_case(case, path)
-        return ()
-    require_extra("pypsa", "pypsa", f"{path}: writing a PyPSA network")
-    return tuple(_module("pypsa.writing").write_network(case, path))
 
 
 def _recognised(source: PathLike, date: Date | None = None) -> tuple[CaseFormat, CaseSource]:

@@ -8,7 +8,7 @@ from pyomo_sed.formats.load_shapes import SHUNT_PREFIX
 from pyomo_sed.formats.pandapower.costs import Costs
 from pyomo_sed.formats.pandapower.elements import Element, as_name, elements
 from pyomo_sed.formats.pandapower.topology import Topology
-from pyomo_sed.formats.translation import UNLIMITED_FROM_MW, Ids, Ledger, beyond_any_mw
+from pyomo_sed.formats.translation import UNLIMITED_FROM_MW, Ids, Ledger, beyond_any_mw, named
 
 # pandapower counts these tables' power as drawn, and the others' as fed in.
 _DRAWING = ("load", "storage")
@@ -20,6 +20,7 @@ class Injections:
 
     def __init__(self, net: Any, topology: Topology, ledger: Ledger) -> None:
         self._topology, self._ledger, self._costs = topology, ledger, Costs(net, ledger)
+        self._base_mva = net.sn_mva
         self._tables = {t: elements(net, t, ledger) for t in (*_UNITS, *_DRAWING, "dcline")}
         self._unlimited_mw = beyond_any_mw(
             part.number(key, 0.0)
@@ -86,6 +87,11 @@ class Injections:
         ids, lines = Ids(), []
         for part, (start, end) in self._supplied(("dcline",), "from_bus", "to_bus"):
             growth, loss_mw = 1 + part.number("loss_percent") / 100, part.number("loss_mw")
+            if loss_mw and self._base_mva != 1:
+                self._ledger.warn(
+                    f"{named('dcline', [part.name])}: loss_mw counts in MW here, but rundcopp "
+                    "multiplies it by sn_mva"
+                )
             most_mw = self._finite_mw(part.number("max_p_mw", math.inf))
             low_mw, high_mw = (0.0, most_mw) if part.number("p_mw") > 0 else (-most_mw, 0.0)
             lines.append(

@@ -1,6 +1,7 @@
 """Buses and branches, as pandapower's converter works them out from types, taps and switches."""
 
 import copy
+import itertools
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ _REFUSED = {
     "asymmetric_sgen": "rundcopp leaves it out; describe it as an sgen",
 }
 _BUS_KEYS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-_WINDINGS = ("hv", "mv", "lv")
+_WINDINGS = (" hv", " mv", " lv")
 
 
 class Topology:
@@ -38,7 +39,8 @@ class Topology:
         self._net, self._ledger = net, ledger
         self._buses = {bus.index: bus for bus in elements(net, "bus", ledger)}
         self._account_for_tables()
-        self._converted, self._rows = _convert(net, ledger)
+        self._converted, self._ppc = _convert(net, ledger)
+        self._rows = self._ppc["bus"]
         self._lookups = self._converted["_pd2ppc_lookups"]
         self._ids: dict[int, str] = {}
         self._areas: dict[int, str] = {}
@@ -66,50 +68,36 @@ class Topology:
         return {name: mw for name, mw in draws.items() if mw}
 
     def branches(self) -> list[dict[str, Any]]:
-        ids, found = Ids(), []
-        for table, (first, last) in self._lookups["branch"].items():
-            if table == "xward":
+        ids, found, rows = Ids(), [], iter(self._ppc["branch"].real)
+        parts = [part for table in self._lookups["branch"] for part in self._parts(table)]
+        for (part, winding), is_live in zip(parts, self._ppc["internal"]["branch_is"], strict=True):
+            name, row = part.name + winding, next(rows) if is_live else None
+            if part.table == "xward":
                 continue  # it leads to a source of reactive power alone
-            rows = self._converted["_ppc"]["branch"][first:last].real
-            for row, (part, suffix, own_ends) in zip(rows, self._parts(table), strict=True):
-                if branch := self._branch(row, part, own_ends):
-                    name = ids.claim(part.name + suffix, f"{part.name} ({part.label}){suffix}")
-                    found.append({"id": name, **branch})
+            if row is None:
+                self._ledger.drop(part.table, name, "out of service or not supplied")
+            elif branch := self._branch(row, part.table, name):
+                found.append({"id": ids.claim(name, f"{name} ({part.label})"), **branch})
         return found
 
-    def _parts(self, table: str) -> list[tuple[Element, str, list[float]]]:
-        """For each of the converter's rows: its element, its winding and its own two buses."""
+    def _parts(self, table: str) -> list[tuple[Element, str]]:
+        """The element, and the winding if any, behind each branch that the converter makes."""
         parts = elements(self._net, table, self._ledger)
-        if table == "trafo3w":
-            stars = self._lookups["aux"][table]
-            return [
-                (part, f" {side}", [star, part.number(f"{side}_bus")][:: -1 if side == "hv" else 1])
-                for side in _WINDINGS
-                for part, star in zip(parts, stars, strict=True)
-            ]
         if table == "switch":
-            chosen = self._converted["_impedance_bb_switches"]
-            parts = [
-                part for part, has_impedance in zip(parts, chosen, strict=True) if has_impedance
-            ]
-        keys = {"trafo": ("hv_bus", "lv_bus"), "switch": ("bus", "element")}
-        ends = keys.get(table, ("from_bus", "to_bus"))
-        return [(part, "", [part.number(key) for key in ends]) for part in parts]
+            parts = list(itertools.compress(parts, self._converted["_impedance_bb_switches"]))
+        windings = _WINDINGS if table == "trafo3w" else ("",)
+        return [(part, winding) for winding in windings for part in parts]
 
-    def _branch(self, row: Any, part: Element, own_ends: list[float]) -> dict[str, Any] | None:
-        start, end = map(self.bus_id, own_ends)
-        # The converter moves an end whose switch is open to a new bus.
-        closed = all(int(_value(row, key)) in self._ids for key in ("F_BUS", "T_BUS"))
-        in_service = closed and bool(_value(row, "BR_STATUS"))
+    def _branch(self, row: Any, table: str, name: str) -> dict[str, Any] | None:
+        # The converter moves an end whose switch is open, or whose bus is out, to a new bus.
+        start, end = (self._ids.get(int(_value(row, key))) for key in ("F_BUS", "T_BUS"))
         x_pu, shift_deg = _value(row, "BR_X") * BASE_MVA / self._net.sn_mva, _value(row, "SHIFT")
         if start is None or end is None:
-            self._ledger.drop(part.table, part.name, "at a bus that is not supplied")
-        elif start == end and not (in_service and shift_deg):
-            self._ledger.drop(part.table, part.name, "with both ends at one bus")
-        elif not np.isfinite(x_pu) and in_service:
-            self._ledger.refuse(part.table, [part.name], "it has no finite reactance")
+            self._ledger.drop(table, name, "open at one end")
+        elif start == end and not shift_deg:
+            self._ledger.drop(table, name, "with both ends at one bus")
         elif not np.isfinite(x_pu):
-            self._ledger.drop(part.table, part.name, "out of service, with unusable data")
+            self._ledger.refuse(table, [name], "it has no finite reactance")
         else:
             rating_mw = _value(row, "RATE_A")
             return {
@@ -119,7 +107,6 @@ class Topology:
                 "tap": _value(row, "TAP") or 1.0,
                 "shift_deg": shift_deg,
                 "rating_mw": rating_mw if rating_mw and rating_mw < UNLIMITED_FROM_MW else None,
-                "in_service": in_service,
             }
         return None
 
@@ -181,7 +168,7 @@ class Topology:
 
 
 def _convert(net: Any, ledger: Ledger) -> tuple[Any, Any]:
-    """A converted copy of the network's passive part, and the rows of its supplied buses."""
+    """A converted copy of the network's passive part, and the tables of what is supplied in it."""
     from pandapower import create_empty_network
     from pandapower.converter.pypower.to_ppc import to_ppc
 
@@ -198,7 +185,7 @@ def _convert(net: Any, ledger: Ledger) -> tuple[Any, Any]:
             ppc = to_ppc(passive, mode="opf", init="flat", switch_rx_ratio=_SWITCH_RX_RATIO)
     except Exception as error:  # pandapower raises whatever odd data lead it to
         raise ledger.failure_of("pandapower cannot convert it", error) from None
-    return passive, ppc["bus"]
+    return passive, ppc
 
 
 def _value(row: Any, column: str) -> float:

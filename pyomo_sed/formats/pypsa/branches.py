@@ -95,6 +95,11 @@ def _branches(
     table.refuse((rating_mw == 0) & (x_pu == 0), "it has neither a rating nor a reactance")
     if (special := limited | (shift_deg != 0)).any():
         warn_if_pypsa_ignores_angles(table.ledger, named(table.kind, table.among(special)))
+    if table.inactive and not has_recent_angles():
+        table.ledger.warn(
+            f"{named(table.kind, table.inactive)}: an inactive branch is open here and in PyPSA 1.4, "
+            "but the installed PyPSA may still tie the angles at its ends"
+        )
     for at, name in enumerate(table.names):
         if starts[at] == ends[at] and not shift_deg[at]:
             table.ledger.note(f"Dropped: {named(table.kind, [name])}, with both ends at one bus.")
@@ -117,10 +122,17 @@ def _branches(
         yield branch
 
 
+def has_recent_angles() -> bool:
+    """Whether the installed PyPSA optimises with phase shifts and angle limits, as 1.4 does."""
+    import pypsa
+
+    return hasattr(pypsa.optimization.constraints, "define_voltage_angle_constraints")
+
+
 def warn_if_pypsa_ignores_angles(ledger: Ledger, branches: str) -> None:
     import pypsa
 
-    if not hasattr(pypsa.optimization.constraints, "define_voltage_angle_constraints"):
+    if not has_recent_angles():
         ledger.warn(
             f"{branches}: phase shifts and v_ang_max count here and in PyPSA 1.4, but the "
             f"installed PyPSA {pypsa.__version__} optimises without them"

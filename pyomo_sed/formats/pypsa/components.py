@@ -52,8 +52,9 @@ class Components:
         self._network, self._source = network, network.components[kind]
         static = self._source.static
         active = static["active"].astype(bool) if "active" in static else np.ones(len(static), bool)
-        if not active.all():
-            ledger.note(f"Dropped: the inactive {named(kind, static.index[~active])}.")
+        self.inactive = list(static.index[~active])
+        if self.inactive:
+            ledger.note(f"Dropped: the inactive {named(kind, self.inactive)}.")
         self.static = static[active]
         self.names: list[str] = [str(name) for name in self.static.index]
         self._read = {"active"}

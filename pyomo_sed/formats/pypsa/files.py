@@ -34,8 +34,8 @@ def read_network(source: CaseSource, ledger: Ledger) -> Any:
         except InputError:
             raise
         except Exception as error:  # PyPSA raises whatever a damaged file leads it to
-            cause = str(error).replace(scratch, source.path)[:200]
-            raise ledger.error(f"PyPSA cannot read it ({type(error).__name__}: {cause})") from None
+            failure = ledger.failure_of("PyPSA cannot read it", error)
+            raise InputError(str(failure).replace(scratch, source.path)) from None
     if curves := [name for name in stored if _CURVE.match(name) and "capital_cost" not in name]:
         ledger.refuse("the table", curves, "it holds piecewise curves")
     return network

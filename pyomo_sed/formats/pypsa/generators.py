@@ -103,12 +103,23 @@ class _Rules:
         ):
             cause = (
                 f"ramp_limit_{event} (1 if not given) is above p_min_pu + ramp_limit_{way}, which "
-                f"in PyPSA raises the least output {effect}; lower it to that sum"
+                f"in PyPSA raises the least output {effect}; set it to that sum or less"
             )
             least = least_mw + _ROUNDING * np.abs(high_mw).max(axis=0)
             refusals[cause] = np.isfinite(ramp_mw) & (limit_mw > least + ramp_mw)
+        before = self._snapshots
+        was_up, was_down = before["up_time_before"] > 0, before["down_time_before"] > 0
+        refusals["it has a down_time_before, so set up_time_before (1 if not given) to 0"] = (
+            was_up & was_down & (before["min_down_time"] > before["down_time_before"])
+        )
         for cause, chosen in refusals.items():
             table.refuse(chosen & switched, cause)
+        table.refuse(ramped & ~switched & ~was_up, "up_time_before is 0, but it is not committable")
+        if (both := switched & was_up & was_down).any():
+            table.ledger.warn(
+                f"{named('Generator', table.among(both))} has both up_time_before (1 if not given) "
+                "and down_time_before, so it begins online, as in PyPSA"
+            )
 
     def of(self, at: int) -> dict[str, Any]:
         rise_mw, fall_mw = (self._rise_mw[at], self._fall_mw[at])[
@@ -122,10 +133,8 @@ class _Rules:
         if not self._switched[at]:
             return values
         hours = {key: counts[at] * self._hours for key, counts in self._snapshots.items()}
-        if hours["down_time_before"] > 0:
-            initial_h = -hours["down_time_before"]
-        else:
-            initial_h = hours["up_time_before"] or -max(hours["min_down_time"], self._hours)
+        off_h = hours["down_time_before"] or max(hours["min_down_time"], self._hours)
+        initial_h = hours["up_time_before"] or -off_h
         return values | {
             "p_initial_mw": values["p_initial_mw"] if initial_h > 0 else None,
             "startup_mw": _if_finite(self._start_mw[at]),
