@@ -14,7 +14,11 @@ from pyomo_sed.study.statistics import CostStatistics
 
 STATISTICS = ("mean", "std", "q975", "cvar95")
 BOUNDED = (*STATISTICS, "q025")
-REMEDIES = {"emulator": "more solves", "sampling": "more samples", "history": "more years of wind"}
+REMEDIES = {
+    "emulator": "more solves",
+    "sampling": "more samples",
+    "history": "more years of records",
+}
 # A quantile rests on a few samples, so its bound must not rest on a few residuals that happen to
 # be small. With many more neighbours, the large misses at price spikes would reach ordinary days.
 _NEIGHBOURS = 7
