@@ -20,11 +20,21 @@ def measured(stopped=0.0, curtailed=0.0, cut_out=25, scale=10, count=9600):
     return speed, 3000 * power * (random.random(count) >= stopped)
 
 
+@pytest.mark.filterwarnings("ignore:.*the fitted power curve gives")
 @pytest.mark.parametrize(("stopped", "curtailed"), [(0, 0), (0.2, 0), (0.6, 0), (0.1, 0.2)])
 def test_the_tree_finds_the_curve_through_downtime(stopped, curtailed):
     curve = PowerCurve().fit(*measured(stopped, curtailed))
     np.testing.assert_allclose(curve.predict(GRID), true_curve(GRID), atol=0.04)
     assert (np.diff(curve.predict(np.linspace(0, 24, 5000))) >= 0).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_curve_with_far_more_energy_than_the_records_says_so():
+    PowerCurve().fit(*measured(stopped=0.04))
+    with pytest.warns(
+        SedWarning, match="capacity factor of 0.44, but the recorded power shows 0.3"
+    ):
+        PowerCurve().fit(*measured(stopped=0.13))
 
 
 @pytest.mark.parametrize(("cut_out", "scale"), [(20, 10), (25, 12), (30, 14)])

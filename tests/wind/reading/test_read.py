@@ -148,7 +148,8 @@ def test_measured_pairs_get_the_tree(write):
     power = (np.clip(speed / 12, 0, 1) ** 3 * 2000 + random.normal(0, 20, 3000)) * (
         random.random(3000) > 0.2
     )
-    curve = read_power_curve(write(pd.DataFrame({"power": power, "speed": speed})))
+    with pytest.warns(SedWarning, match="leaves out downtime"):
+        curve = read_power_curve(write(pd.DataFrame({"power": power, "speed": speed})))
     np.testing.assert_allclose(curve.predict([6, 9, 15]), [0.125, 0.42, 1], atol=0.03)
 
 
