@@ -104,10 +104,6 @@ class Instance:
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
-    def suggest(self, x: Floats) -> None:
-        """Give a mixed-integer run a solution to start from."""
-        self.highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
-
     def run(self, seconds: float = math.inf, *, is_quick: bool = False) -> str:
         """Solve, and return HiGHS's word for how it ended."""
         if is_quick:
@@ -122,12 +118,6 @@ class Instance:
         found = self.highs.getSolution()
         duals = np.array(found.row_dual) if found.dual_valid else None
         return Solution(np.array(found.col_value), duals)
-
-    def incumbent(self) -> tuple[Solution | None, float]:
-        """A mixed-integer run's best solution, if it has one, and its proven bound."""
-        info = self.highs.getInfo()
-        found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
-        return self.solution() if found else None, float(info.mip_dual_bound)
 
     def _run_here(self) -> None:
         self.highs.run()
@@ -210,6 +200,29 @@ def run(problem: Problem, route: str, seconds: float = math.inf) -> Solution:
         raise NotOptimalError(status)
     solution = instance.solution()
     return solution if problem.integer is None else Solution(solution.x, None)
+
+
+def branch(
+    problem: Problem,
+    seconds: float,
+    watch: Callable[[float, float], bool] | None = None,
+    start: Floats | None = None,
+    **options: Any,
+) -> tuple[str, Solution | None, float]:
+    """How a mixed-integer run ended, its best solution if it has one, and its proven bound."""
+    instance = Instance(problem, **options)
+    instance.watch = watch
+    if start is not None:
+        instance.highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    status, info = instance.run(seconds), instance.highs.getInfo()
+    if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
+        return status, None, float(info.mip_dual_bound)
+    found, stated = instance.solution(), info.objective_function_value
+    # After its presolve HiGHS can undervalue a start, and then prunes the search against that.
+    is_misled = problem.objective(found.x) - stated > EXACT_GAP * max(abs(stated), 1)
+    if start is not None and is_misled and status != "Time limit reached":
+        return branch(problem, seconds - instance.highs.getRunTime(), watch, **options)
+    return status, found, float(info.mip_dual_bound)
 
 
 def has_hipo() -> bool:

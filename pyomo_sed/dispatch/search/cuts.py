@@ -40,6 +40,15 @@ class OuterApproximation:
         """The task's own cost at a point of the linear problem."""
         return self._task.problem.objective(x[: self._count])
 
+    def bus_marks(self) -> Floats:
+        """A number for each column, the same for two that inject alike at the same buses."""
+        marks, lines = np.zeros(len(self.problem.linear)), self._task.lines
+        generator = np.random.default_rng(0)
+        for columns in self._task.places if lines else ():
+            assert lines is not None
+            marks[columns] += lines.by_column(generator.random(lines.constant_mw.shape))
+        return marks
+
     def missing_lines(self, x: Floats) -> Rows | None:
         """Add and return the line limits that a point violates, and those that it nearly does."""
         task, found = self._task, []

@@ -1,16 +1,21 @@
 """The cheap part of a presolve, which a warm start or a search of a neighbourhood can keep."""
 
+import dataclasses
+
 import numpy as np
 
 from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError
 from pyomo_sed.dispatch.program import Problem, Sparse
 from pyomo_sed.grid.network import Floats
 
-_PASSES = 3
+_PASSES = 5
 
 
 class Reduction:
-    """A linear `problem` without fixed columns, rows of one column, or rows that cannot bind."""
+    """A linear `problem` without fixed columns, rows of one column, or rows that cannot bind.
+
+    A row that only one end of its range can meet fixes its columns, so a unit that is off is gone.
+    """
 
     def __init__(self, whole: Problem, lower: Floats, upper: Floats) -> None:
         lower, upper = lower.copy(), upper.copy()
@@ -32,6 +37,10 @@ class Reduction:
             lengths = np.diff(matrix.indptr)
             kept = ((least < low - 1e-9) | (most > high + 1e-9)) & (lengths > 0)
             if remaining:
+                forced = np.where(least >= high, 1, np.where(most <= low, -1, 0))
+                pushes = np.repeat(forced, lengths) * matrix.data
+                falling, rising = matrix.indices[pushes > 0], matrix.indices[pushes < 0]
+                upper[falling], lower[rising] = lower[falling], upper[rising]
                 single = kept & (lengths == 1)
                 first = matrix.indptr[:-1][single]
                 ends = np.sort([low[single], high[single]] / matrix.data[first], axis=0)
@@ -53,6 +62,10 @@ class Reduction:
             row_lower=low,
             row_upper=high,
         )
+
+    def whole_problem(self) -> Problem:
+        """The reduced problem with its integer columns marked as such."""
+        return dataclasses.replace(self.problem, integer=self.integer)
 
     def expanded(self, x: Floats) -> Floats:
         whole = self._fixed.copy()

@@ -1,5 +1,7 @@
 """The linear relaxation, kept in HiGHS so that the dual simplex method can start from its basis."""
 
+import math
+
 import numpy as np
 
 from pyomo_sed.dispatch.highs import Instance, NotOptimalError
@@ -7,6 +9,7 @@ from pyomo_sed.dispatch.limits import Limits
 from pyomo_sed.dispatch.optimise import NoSolutionError
 from pyomo_sed.dispatch.search.cuts import OuterApproximation
 from pyomo_sed.dispatch.search.reduction import Reduction
+from pyomo_sed.dispatch.search.twins import Merged
 from pyomo_sed.grid.network import Floats, Ints
 
 _MOST_TANGENT_ROUNDS = 40
@@ -20,15 +23,19 @@ class Relaxation:
     """The outer approximation within some bounds, with its integer columns continuous."""
 
     def __init__(
-        self, outer: OuterApproximation, lower: Floats, upper: Floats, limits: Limits
+        self, outer: OuterApproximation | Merged, lower: Floats, upper: Floats, limits: Limits
     ) -> None:
         self._outer, self._limits = outer, limits
         self._reduction = Reduction(outer.problem, lower, upper)
         self._instance = Instance(self._reduction.problem, solver="simplex")
 
-    def solve(self, tolerance: float) -> Floats:
-        """The optimum within all line limits, with the squares true to a share of the cost."""
+    def solve(self, tolerance: float, cutoff: float = math.inf) -> Floats:
+        """The optimum within all line limits, with the squares true to a share of the cost.
+
+        One that is proven to cost more than `cutoff` may count as no solution.
+        """
         rounds = 0
+        self._instance.set(objective_bound=cutoff)
         while True:
             x = self._solved()
             rows = self._outer.missing_lines(x)
@@ -43,7 +50,9 @@ class Relaxation:
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """New bounds for some columns that are not fixed already."""
-        self._instance.set_bounds(self._reduction.columns.searchsorted(columns), lower, upper)
+        places, own = self._reduction.columns.searchsorted(columns), self._reduction.problem
+        lower, upper = np.maximum(lower, own.lower[places]), np.minimum(upper, own.upper[places])
+        self._instance.set_bounds(places, lower, upper)
 
     def _solved(self) -> Floats:
         if not len(self._reduction.columns):
@@ -55,6 +64,6 @@ class Relaxation:
                 return self._reduction.expanded(self._instance.solution().x)
             if status == "Time limit reached":
                 raise OutOfTimeError
-            if status == "Infeasible":
+            if status in ("Infeasible", "Bound on objective reached"):
                 raise NoSolutionError
         raise NotOptimalError(status)

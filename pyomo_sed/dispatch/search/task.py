@@ -23,7 +23,7 @@ class Task:
         lines: The network of every copy, or None if the program holds it.
         unit: For each of the copies' columns, the number of the unit that it switches, or −1.
         period: Each of those columns' period.
-        on: For a unit's output, and for its on column itself, that on column; otherwise −1.
+        on: For a unit's output, its segments and its on column itself, that on column; or −1.
     """
 
     problem: Problem
@@ -133,4 +133,6 @@ def _meanings(compiled: Compiled) -> tuple[Ints, Ints]:
     for j, (name, key) in enumerate(labels if on_columns else ()):
         if name == "generation":
             on[j] = on_columns.get(key, -1)
+        elif name == "segment" and key[0] == "generator":
+            on[j] = on_columns.get((key[1], key[-1]), -1)
     return unit, on

@@ -127,12 +127,19 @@ class CompleteRun:
         return priced, bound
 
     def _branched(self, method: str, limits: Limits) -> tuple[Solution, float]:
+        def tell(cost: float, bound: float) -> bool:
+            if limits.watch:
+                limits.watch(cost, bound)
+            return False
+
         gap = max(limits.gap, highs.EXACT_GAP)
-        instance = highs.Instance(self._program, mip_rel_gap=gap, mip_lp_solver=method)
-        if watch := limits.watch:
-            instance.watch = lambda cost, bound: bool(watch(cost, bound))
-        status = instance.run(limits.seconds_left())
-        found, bound = instance.incumbent()
+        status, found, bound = highs.branch(
+            self._program,
+            limits.seconds_left(),
+            tell,
+            mip_rel_gap=gap,
+            mip_lp_solver=method,
+        )
         if found is None or status not in ("Optimal", "Time limit reached"):
             raise NotOptimalError(status)
         return found, bound

@@ -1,0 +1,133 @@
+"""The search for a commitment: its optimum, its bound, its limits, and identical units."""
+
+import gc
+import itertools
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+
+import pyomo_sed as sed
+from pyomo_sed.dispatch import highs
+from pyomo_sed.dispatch.dispatcher import build_engine
+from tests.dispatch.cases import farm, line, solved, tiny, unit
+from tests.dispatch.commitment_cases import brute_force, committed_case
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(split the grid|at once):pyomo_sed.SedWarning")
+
+
+def with_twin(case, name="g0"):
+    (own,) = (g for g in case.generators if g.id == name)
+    change = {"reserves": {r.id: {"offers": None} for r in case.reserves}}
+    twin = own.model_dump(exclude_none=True) | {"id": "twin"}
+    return case.derive(add={"generators": [twin]}, change=change)
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_identical_units_have_the_optimum_of_brute_force(seed):
+    case = with_twin(committed_case(seed, switched=1, periods=3, grid=seed % 4 == 0))
+    if (best := brute_force(case)) is None:
+        with pytest.raises(sed.InfeasibleError):
+            sed.solve(case, gap=0)
+        return
+    day = solved(case, gap=0)
+    assert (day.cost, day.status) == (approx(best, rel=2e-6), "optimal")
+    assert day.bound <= best * (1 + 1e-7)
+
+
+def fleet(seed, kinds=5, periods=12):
+    """Three units of each kind, with ramps and minimum times, at two ends of a weak line."""
+    rng, units = np.random.default_rng(seed), []
+    for kind in range(kinds):
+        high = rng.uniform(40, 200)
+        rules = {"min_up_h": int(rng.integers(1, 5)), "min_down_h": int(rng.integers(1, 4))}
+        rules |= {"startup_cost": [[1, 4 * high], [4, 9 * high]], "initial_h": -3}
+        limits = {"p_min_mw": 0.5 * high, "startup_mw": 0.6 * high, "ramp_up_mw_per_h": 0.2 * high}
+        cost = {"constant": rng.uniform(2, 9) * high, "linear": rng.uniform(10, 40)}
+        for name, bus in zip("xyz", "aab", strict=True):
+            units.append(unit(f"{name}{kind}", bus, high, commitment=rules, **limits))
+            units[-1]["cost"] = cost
+    load_mw = 90 * kinds * (1.4 + np.sin(np.arange(periods) / 1.5))
+    return tiny(
+        units,
+        {"b": load_mw.tolist()},
+        buses="ab",
+        branches=[line("ab", "a", "b", rating_mw=100 * kinds)],
+        wind_farms=[farm("wind", "a", rng.uniform(0, 100, periods).tolist())],
+        shedding_cost=400,
+        surplus_cost=50,
+    )
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_cost_and_bound_enclose_the_optimum_of_the_complete_model(seed):
+    case = fleet(seed, kinds=3, periods=8)
+    optimum = sed.solve(case, solver="highs-simplex", gap=0).cost
+    for gap in (0.05, 0.002):
+        told = []
+        day = solved(case, gap=gap, progress=lambda *both, told=told: told.append(both))
+        assert day.status == "optimal" and day.gap <= gap
+        assert day.bound - 1e-3 <= optimum <= day.cost + 1e-3
+        assert told[0] == (math.inf, -math.inf) and told[-1] == approx((day.cost, day.bound))
+        assert all(bound <= optimum + 1e-3 for _, bound in told)
+
+
+def test_a_constraint_on_one_unit_parts_it_from_its_twin():
+    rules = {"p_min_mw": 40, "commitment": {"startup_cost": 100, "initial_h": -1}}
+    case = tiny([unit(name, "a", **rules) for name in ("first", "second")], {"a": [50, 50]})
+    for resting, running in itertools.permutations(("first", "second")):
+
+        def rest(model, resting=resting):
+            model.rest = pyo.Constraint(expr=model.on[resting, 0] + model.on[resting, 1] <= 1)
+
+        day = sed.solve(case, customize=rest, gap=0)
+        assert (day.cost, day.online[running].tolist()) == (approx(1100), [1, 1])
+
+
+def test_twins_whose_sum_could_do_more_than_they_can_are_solved_apart():
+    """Merged, the unit that starts would lend its ramp to the one that is already at its top."""
+    rules = {"p_min_mw": 10, "ramp_up_mw_per_h": 20, "ramp_down_mw_per_h": 20, "startup_mw": 10}
+    units = [unit(name, "a", commitment={}, **rules) for name in ("first", "second")]
+    for own in units:
+        own["cost"] = {"constant": 900, "linear": 10}
+    case = tiny(units, {"a": [100, 110, 150]}, shedding_cost=100)
+    day = solved(case, gap=0)
+    assert (day.cost, day.status) == (approx(brute_force(case)), "optimal")
+
+
+def test_a_search_that_runs_out_of_time_is_never_called_optimal(monkeypatch):
+    case, clock = fleet(1), [0.0]
+    monkeypatch.setattr("pyomo_sed.dispatch.limits.Limits.seconds_left", lambda _: 60 - clock[0])
+
+    def lose_the_time(cost, bound):
+        clock[0] += 60 * math.isfinite(cost)
+
+    with pytest.warns(sed.SedWarning, match="the time limit passed before the gap was reached"):
+        day = solved(case, gap=0, time_limit=60, progress=lose_the_time)
+    assert day.status == day.to_dict()["status"] == "time_limit"
+    assert day.bound < day.cost and day.prices is not None
+
+
+def test_no_schedule_within_the_time_limit_is_an_error():
+    with pytest.raises(sed.SolverError, match="no feasible schedule .* time limit of 1e-06 s"):
+        sed.solve(fleet(1), time_limit=1e-6)
+
+
+@pytest.mark.parametrize("limits", [{"gap": 1}, {"gap": -0.1}, {"gap": "1%"}, {"time_limit": 0}])
+def test_bad_limits_are_refused(limits):
+    with pytest.raises(sed.InputError, match="gap|time limit"):
+        sed.solve(fleet(0), **limits)
+
+
+def test_warm_solves_are_right_in_any_order_and_keep_no_memory():
+    case = fleet(2)
+    warm, cold = (build_engine(case, None, guided=g, relaxed=True) for g in (True, False))
+    winds_mw = np.random.default_rng(0).uniform(0, 100, (4, case.periods, 1))
+    forward = [warm.solve(wind_mw).cost for wind_mw in winds_mw]
+    gc.collect()
+    alive = sum(isinstance(thing, highs.Instance) for thing in gc.get_objects())
+    assert [warm.solve(wind_mw).cost for wind_mw in winds_mw[::-1]] == forward[::-1]
+    assert forward == approx([cold.solve(wind_mw).cost for wind_mw in winds_mw], rel=1e-9)
+    assert sum(isinstance(thing, highs.Instance) for thing in gc.get_objects()) == alive
