@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import pyomo_sed as sed
-from tests.dispatch.cases import battery, farm, solved, tiny, unit
+from tests.dispatch.cases import battery, farm, line, solved, tiny, unit
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -133,3 +133,20 @@ def test_what_must_be_taken_of_a_renewable_is_dumped_at_a_cost(keys, dumped_mwh)
     assert day.cost == near(7 * dumped_mwh)
     stricter = faults(day, "renewables", "sun", min_mw=None, must_take=True)
     assert ("below its minimum of 80 MW" in stricter) == (dumped_mwh < 30)
+
+
+def test_the_stated_cost_is_that_of_the_tables_in_a_grid_of_kilowatts():
+    """Lossless storage is tidied after the solve, and at the VOLL even a trace of that shows."""
+    store = battery("s", "a", power_mw=0.04, energy_mwh=4000, initial_mwh=4000)
+    day = solved(
+        tiny(
+            [unit("g", "a", 0.17, linear=20, quadratic=150)],
+            {"b": [0.2, 0.05, 0.1]},
+            buses="ab",
+            branches=[line("1", "a", "b", rating_mw=0.06)],
+            storage=[store],
+        )
+    )
+    output_mw = day.generation_mw["g"]
+    due = (20 * output_mw + 150 * output_mw**2).sum() + 5000 * day.shed_mwh
+    assert day.cost == approx(due, abs=1e-6)

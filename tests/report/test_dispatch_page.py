@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -5,7 +6,9 @@ import pandas as pd
 import pytest
 
 import pyomo_sed as sed
+from pyomo_sed.dispatch.result import PRICE_TABLES
 from pyomo_sed.report.write import write_report
+from tests.dispatch import cases
 from tests.report.samples import add_a_switch, two_buses, unit, with_everything
 
 
@@ -108,14 +111,31 @@ def test_the_csv_files_hold_every_table(tmp_path):
 
 
 def test_without_prices_none_are_shown_or_left_from_before(tmp_path, open_page):
-    write_report(sed.solve(two_buses()), tmp_path)
+    priced = sed.solve(two_buses(), customize=add_a_switch)
+    write_report(priced, tmp_path)
+    assert (tmp_path / "prices.csv").exists()
     (tmp_path / "stored_mwh.csv").write_text("my own notes")
-    write_report(sed.solve(two_buses(), customize=add_a_switch), tmp_path)
+    # As a named solver leaves it, if it gives no duals.
+    tables = {name: table for name, table in priced._tables.items() if name not in PRICE_TABLES}
+    write_report(dataclasses.replace(priced, _tables=tables, _supply_prices=None), tmp_path)
     page = open_page(tmp_path)
-    assert "integer variables has no prices" in page.text()
+    assert "The solver gave no prices" in page.text()
     assert page.table("lines") == {"tie (hill to town)": ["100.0", "100.0", "1"]}
     assert not (tmp_path / "prices.csv").exists()
     assert (tmp_path / "stored_mwh.csv").read_text() == "my own notes"
+
+
+def test_a_commitment_shows_who_runs_when_by_fuel_and_its_uplift(tmp_path, open_page):
+    rules = {"commitment": {"initial_h": -1, "startup_cost": 700}}
+    units = [
+        cases.unit("steam", "a", p_min_mw=40, fuel="coal", **rules),
+        cases.unit("peaker", "a", linear=50, fuel="oil"),
+    ]
+    write_report(sed.solve(cases.tiny(units, {"a": [10, 80]}), gap=0), tmp_path)
+    page = open_page(tmp_path)
+    assert page.table("uplift") == {"steam": ["700", "1,500", "800", "700"]}
+    assert {"steam", "coal"} <= set(page.labels("Who runs when"))
+    assert {"coal", "oil"} <= set(page.labels(page.titles()[0]))
 
 
 def test_the_page_of_2000_buses_stays_short(tmp_path, open_page):
