@@ -32,7 +32,9 @@ def read_cells(table: Table, text: str, first_line: int, delimiter: str, width: 
         raise table.error(f"{line}cannot be read; it has {cause}") from None
     cells.index = pd.RangeIndex(first_line + 1, first_line + 1 + len(cells))
     filled = cells.notna().to_numpy()
-    used = filled.any(axis=1)
+    used = filled[:, 1:].any(axis=1)
+    if not used.all():  # a line of nothing but spaces is blank too
+        used[~used] = [pd.notna(cell) and bool(str(cell).strip()) for cell in cells[0][~used]]
     if not used.all():
         cells, filled = cells[used], filled[used]
     headings = len(table.labels)

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import unicodedata
 from collections.abc import Sequence
 
 from pyomo_sed.errors import InputError
@@ -13,8 +14,8 @@ def listed(names: Sequence[str], most: int = 20) -> str:
 
 
 def folded(name: str) -> str:
-    """A name without the differences that people overlook: letter case and runs of spaces."""
-    return " ".join(name.split()).casefold()
+    """A name without the differences that people overlook: letter case, spaces, Unicode forms."""
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
 def find_name(name: str, names: Sequence[str]) -> str | None:

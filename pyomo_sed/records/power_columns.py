@@ -63,6 +63,8 @@ def offers_of(
     unused = [c for c in free if not (asks or c in usual or c.startswith("unnamed"))]
     if unused := list(filter(table.holds_numbers, unused)):
         table.notes.append(f"not taken as series: {listed(unused)} (--column takes any)")
+    if empty := [c for c in free if not (asks or c.startswith("unnamed")) and _is_empty(table, c)]:
+        table.notes.append(f"left out, as they have no values: {listed(empty)}")
     offers = _split(rows, free, columns, asked, answers)
     picked = []
     for ask in asks:
@@ -70,6 +72,10 @@ def offers_of(
         by_name = [o for o in offers if _matches(ask.column, o.name, o.site)]
         picked += [replace(offer, ask=ask) for offer in by_heading or by_name]
     return offers, picked
+
+
+def _is_empty(table: Table, column: str) -> bool:
+    return bool(table.cells[column].isna().all())
 
 
 def _matches(wanted: str, *names: str | None) -> bool:

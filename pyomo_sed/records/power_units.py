@@ -82,7 +82,8 @@ def remarked_units(table: Table) -> list[PowerUnit]:
 
 def without_power_unit(heading: str) -> str:
     """A heading such as `north (MW)` or `north_kw` as a name."""
-    name = re.sub(r" ?[(\[]([^()\[\]]+)[)\]]", lambda m: "" if named_unit(m[1]) else m[0], heading)
+    bracketed = r" ?[(\[\uff08]([^()\[\]]+)[)\]\uff09]"  # also the full-width ones of East Asia
+    name = re.sub(bracketed, lambda m: "" if named_unit(m[1]) else m[0], heading)
     name = re.sub(r"(?i) (original|calculated|berechnete) ?(resolutions|auflösungen)$", "", name)
     ending = re.fullmatch(r"(.*[^\W_])[ _]+([^ _]{2,}|%)", name)
     return (ending[1] if ending and named_unit(ending[2]) else name).strip() or heading

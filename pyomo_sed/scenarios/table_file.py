@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyomo_sed.errors import InputError
+from pyomo_sed.errors import InputError, warn
 from pyomo_sed.files import PathLike, atomic_path
 from pyomo_sed.records.arrays import Floats, Integers
-from pyomo_sed.records.names import folded
+from pyomo_sed.records.names import folded, listed
 from pyomo_sed.records.records import MW
 from pyomo_sed.scenarios.scenarios import Scenarios
 
@@ -70,6 +70,12 @@ def _scenarios(table: "Table", decimal: str | None) -> Scenarios:
     if "" in ids:
         raise fail('"scenario" is empty', int(np.argmax(scenario == ids.index(""))))
     columns = [c for c in table.labels if c not in keys.values() and not _UNNAMED.fullmatch(c)]
+    remarks = [
+        c for c in columns if table.numbers(c)[1].any() and np.isnan(table.numbers(c)[0]).all()
+    ]
+    if remarks:
+        warn(f"{table.name}: left out, as they hold only text: {listed(remarks)}")
+        columns = [column for column in columns if column not in remarks]
     if not columns or not ids:
         raise fail("a table of scenarios needs rows, and a column for at least one series")
     rows = _rows(scenario, numbers(keys["period"]), ids, fail)

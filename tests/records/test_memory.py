@@ -31,7 +31,7 @@ def only_free(megabytes):
 @pytest.mark.parametrize("read", READERS)
 def test_a_huge_csv_is_refused_before_it_is_parsed(tmp_path, read):
     (tmp_path / "long.csv").write_text("time,value\n" + "20200101,5\n" * 3_000_000)
-    with only_free(300), pytest.raises(sed.InputError, match="rows need about 0.. GB of memory"):
+    with only_free(300), pytest.raises(sed.InputError, match=r"rows need about 0\.\d GB of memory"):
         read(tmp_path / "long.csv")
 
 

@@ -161,6 +161,15 @@ def test_a_file_given_for_one_series_may_hold_its_forecast_too(write):
     assert_series(forecast, {"coast": SOUTH})
 
 
+def test_spaces_unicode_forms_and_empty_columns_change_no_value(write):
+    rows = text("date,hour ending,zone,MW", "{t:%F},{he},Rhône,{n}", "{t:%F},{he},b,{s}")
+    edited = rows.replace("\n", "\n  \n", 2) + "2023-02-15,24,Rho\u0302ne,\n"
+    assert_series(sed.read_records(write(edited)), {"Rhône": NORTH, "b": SOUTH})
+    records = sed.read_records(write(text("time,north \uff08kW\uff09,south", "{t},{n},")))
+    assert_series(records, {"north": NORTH / 1000})
+    assert said(records, "they have no values: south")
+
+
 def test_a_role_takes_one_half_of_a_frame():
     table = frame(load_actual=NORTH, load_forecast=SOUTH)
     assert_series(sed.read_records(table, role="forecast"), {"load": SOUTH})

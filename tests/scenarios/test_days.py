@@ -85,7 +85,7 @@ three = bundled_history().select(years=[2005])
 one = sed.WindHistory(["a"], three.dates, three.speed_m_s[..., :1])
 curve = sed.PowerCurve.from_table([3, 12, 25], [0, 1, 1])
 days = {}
-for name, speeds in [("one farm", one), ("joint", three), ("independent", three), ("linked", three)]:
+for name, speeds in {"one": one, "joint": three, "independent": three, "linked": three}.items():
     model = sed.WindModel(dependence=name if speeds is three else "joint", power_curve=curve)
     days[name] = model.fit(speeds).sample(50, seed=1).speed_m_s
 actual, forecast = history(100)

@@ -40,6 +40,12 @@ def test_a_unit_stands_in_brackets_or_under_the_heading(read, heading, name, uni
     np.testing.assert_allclose(days.values, value)
 
 
+def test_blank_lines_and_remarks_are_passed_over(read):
+    with pytest.warns(sed.SedWarning, match="only text: remark"):
+        days = read("scenario,period,hill,remark", "0,0,5,calm day", "  ", "0,1,6,")
+    assert days.values.ravel().tolist() == [5, 6]
+
+
 def test_thousands_are_told_from_decimals(read):
     rows = ("scenario;period;town", "0;0;1.250", "0;1;1.300")
     assert read(*rows, decimal=",").values.ravel().tolist() == [1250, 1300]

@@ -113,5 +113,5 @@ def test_a_curve_may_run_across_but_several_are_a_question(write):
         "Large/900,0,90,300,700,900,900",
     ]
     assert read_power_curve(write(rows[:2])).predict(8) == pytest.approx(0.6)
-    with pytest.raises(InputError, match="2 power curves.*Small/500, Large/900"):
+    with pytest.raises(InputError, match=r"2 power curves.*Small/500, Large/900"):
         read_power_curve(write(rows))
