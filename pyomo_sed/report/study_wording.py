@@ -60,11 +60,10 @@ def no_shedding_sentences(shedding: Shedding) -> list[str]:
         return [seen, "This result was stored without a bound on the risk."]
     if not shedding.lolp_error:
         return [seen, "They are all the scenarios that were given."]
-    return [
-        seen,
-        f"With 95% confidence the LOLP is below {_three_digits(100 * shedding.lolp_error)}% and "
-        f"the LOLH below {_three_digits(shedding.lolh_error)} h. The EENS has no bound.",
-    ]
+    lolp, lolh = _three_digits(100 * shedding.lolp_error), _three_digits(shedding.lolh_error)
+    bound = f"The LOLP is below {lolp}% and the LOLH below {lolh} h (95%); the EENS has no bound."
+    premise = "This assumes that the scenarios of the highest net load are the first to shed."
+    return [seen, bound, premise] if shedding.method == "ranked" else [seen, bound]
 
 
 def _three_digits(value: float) -> str:

@@ -75,7 +75,9 @@ class Plan:
             settings = dataclasses.replace(settings, samples=len(fixed))
         else:
             series = sum(len(source.series) for source in sources)
-            require_room(max(settings.samples, settings.validate), cases[0].periods, series)
+            require_room(
+                max(settings.samples, settings.validate), cases[0].periods, series, len(cases)
+            )
         inputs = []
         for name, case, source, own in zip(names, cases, sources, customizers, strict=True):
             with named(name):

@@ -28,7 +28,7 @@ class WholeUnits:
     """What whole units add to the mean cost, in $.
 
     A solve proves only that its optimum lies between a bound and a cost. `extra_cost` is halfway
-    between the two, and its 95% `error` covers that half gap and the scatter of the `solves`.
+    between the two, and its 95% `error` is that half gap plus the scatter of the `solves`.
 
     Attributes:
         at_least, at_most: The mean bound and the mean cost, each less the relaxed cost.
@@ -66,6 +66,13 @@ class WholeUnitSolver(Runner):
         work = digest("whole units", subject.model_hash, mode, subject.commitment.online, names)
         super().__init__(_Worker(subject, _GAPS[mode]), work, how)
 
+    def solve(self, days_mw: Floats) -> tuple[Floats, Floats]:
+        """Each scenario's proven bound, and its cost."""
+        tasks = list(days_mw)
+        found = self.run(tasks, list(map(array_key, tasks)), "solving in whole units")
+        bound, cost = (np.array([record[name] for record in found]) for name in ("bound", "cost"))
+        return bound, cost
+
     def measure(
         self, costs: Floats, sample: Indices, days_mw: Floats, relaxed: Floats
     ) -> WholeUnits:
@@ -78,14 +85,12 @@ class WholeUnitSolver(Runner):
         else:
             rows = _one_from_each_band(costs, subject.weights, relaxed)
             weights = np.ones(len(rows))
-        tasks = list(days_mw[rows])
-        found = self.run(tasks, list(map(array_key, tasks)), "solving in whole units")
-        bound, cost = (np.array([record[name] for record in found]) for name in ("bound", "cost"))
+        bound, cost = self.solve(days_mw[rows])
         most = np.maximum(cost - relaxed[rows], 0)
         least = np.clip(bound - relaxed[rows], 0, most)
         at_least, at_most = (float(np.average(x, weights=weights)) for x in (least, most))
         scatter = 0.0 if every else _half_width((least + most) / 2)
-        error = math.hypot((at_most - at_least) / 2, scatter)
+        error = (at_most - at_least) / 2 + scatter
         return WholeUnits((at_least + at_most) / 2, error, len(rows), at_least, at_most)
 
 

@@ -1,4 +1,6 @@
 import shlex
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -108,6 +110,16 @@ def test_bad_options(cli, grid, arguments, message):
     run = cli("study", grid, *arguments)
     assert (run.status, run.out) == (2, "")
     assert message in run.err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets a limit on the address space")
+def test_more_samples_than_memory_holds_are_refused_before_any_work(tmp_path):
+    command = [sys.executable, "-m", "pyomo_sed", "study", "--samples", "3400000", "--out", "out"]
+    capped = ["bash", "-c", 'ulimit -v 4000000 && exec "$@"', "-", *command]
+    run = subprocess.run(capped, cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (2, "")
+    assert run.stderr.startswith("error: 3,400,000 samples need about 4.4 GB more memory")
+    assert not (tmp_path / "out").exists()
 
 
 def test_out_must_be_a_folder(cli, grid):
