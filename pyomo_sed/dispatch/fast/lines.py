@@ -81,6 +81,10 @@ class Lines:
         """What each column earns at the given prices."""
         return np.asarray(self._transposed @ bus_prices.ravel())
 
+    def bus_marks(self, seed: int = 0) -> Floats:
+        """A number for each column, the same for two that inject alike at the same buses."""
+        return self.by_column(np.random.default_rng(seed).random(self.constant_mw.shape))
+
     def entries(self, rows: LineRows, columns: Flags) -> Entries:
         """The rows' coefficients on the chosen columns."""
         chosen = np.flatnonzero(columns[self._column])
@@ -125,7 +129,8 @@ class Lines:
             limit = self._keys(rows) // (self._branches + 1)
             rows = rows[np.sort(np.unique(limit, return_index=True)[1])]
         present = np.bincount(known["period"], minlength=self.periods)
-        return rows[ranks(rows["period"]) < _NEW_LINES + present[rows["period"]] // 2]
+        kept: Flags = ranks(rows["period"]) < _NEW_LINES + present[rows["period"]] // 2
+        return rows[kept]
 
     def violated(self, flows_mw: Floats, known: LineRows) -> LineRows:
         """The limits that are worth adding, or none if the flows pass no limit."""

@@ -4,6 +4,7 @@ A new scenario moves only bounds, so that basis stays dual feasible, and few ste
 solve starts from the same one, so a result never depends on the scenarios before it.
 """
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,7 @@ from pyomo_sed.dispatch.fast.lines import LINE_ROW, LineRows
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.highs import Instance
 from pyomo_sed.dispatch.optimise import FEASIBILITY
-from pyomo_sed.dispatch.program import Problem
+from pyomo_sed.dispatch.twins import Twins
 from pyomo_sed.errors import SolverError
 from pyomo_sed.grid.network import Floats, Ints
 
@@ -26,9 +27,8 @@ _DEVEX = 1
 
 @dataclass(frozen=True)
 class Start:
-    """A solved scenario's rows and basis. A row's place is its index, or −1 for the next line."""
+    """A solved scenario's line limits and basis."""
 
-    rows: Ints
     line_rows: LineRows
     column_status: Ints
     row_status: Ints
@@ -46,54 +46,53 @@ class Start:
 
 
 class WarmSimplex:
+    """Identical units are merged, which about halves the problem, and share their output evenly."""
+
     def __init__(self, compiled: Compiled, structure: Structure) -> None:
         self._compiled, self._structure = compiled, structure
-        program = compiled.program
-        self._free = program.lower < program.upper
-        self._matrix = program.matrix[:, self._free]
+        program, rows = compiled.program, structure.has_columns
+        lower, upper = structure.bound_rows.column_bounds(program.lower[program.input_columns])
+        marks = np.zeros(len(lower)) if compiled.lines is None else compiled.lines.bus_marks()
+        # What a scenario moves has no twin.
+        moved = np.r_[program.input_columns.ravel(), np.flatnonzero(structure.follows_inputs)]
+        marks[moved] = marks.max(initial=0) + 1 + np.arange(len(moved))
+        whole = dataclasses.replace(
+            program,
+            lower=lower,
+            upper=upper,
+            matrix=program.matrix[rows],
+            row_lower=program.row_lower[rows],
+            row_upper=program.row_upper[rows],
+        )
+        self._twins = Twins(whole, marks)
 
     def solve(self, lower: Floats, upper: Floats, start: Start | None) -> Iterate:
-        """The optimum within the columns' bounds, or `InfeasibleIterateError`."""
+        """The optimum within a scenario's bounds on the columns, or `InfeasibleIterateError`."""
         return self._solve(lower, upper, start)[0]
 
     def start(self, lower: Floats, upper: Floats) -> Start:
         """What later solves take from this scenario's."""
-        iterate, instance, places = self._solve(lower, upper, None)
+        iterate, instance = self._solve(lower, upper, None)
         basis = instance.highs.getBasis()
         columns, rows = (np.array(list(map(int, s))) for s in (basis.col_status, basis.row_status))
-        own = places >= 0
-        return Start(places[own], iterate.line_rows, columns, np.r_[rows[own], rows[~own]])
+        return Start(iterate.line_rows, columns, rows)
 
-    def _solve(
-        self, lower: Floats, upper: Floats, start: Start | None
-    ) -> tuple[Iterate, Instance, Ints]:
-        compiled, structure, free = self._compiled, self._structure, self._free
+    def _solve(self, lower: Floats, upper: Floats, start: Start | None) -> tuple[Iterate, Instance]:
+        compiled, structure, twins = self._compiled, self._structure, self._twins
         program, lines = compiled.program, compiled.lines
         iterate = Iterate(lower, upper, structure)
-        iterate.x = fixed = np.where(free, 0, lower)
-        taken = program.matrix @ fixed
-        low, high = program.row_lower - taken, program.row_upper - taken
-        excess = np.maximum(low, -high)[structure.constant_rows]
-        if (lower > upper).any() or (excess > FEASIBILITY).any():
+        iterate.x = np.clip(0, lower, upper)
+        activity = program.matrix @ iterate.x
+        excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
+        if (lower > upper).any() or (excess[structure.constant_rows] > FEASIBILITY).any():
             raise InfeasibleIterateError(iterate)
-        places = np.flatnonzero(structure.has_columns) if start is None else start.rows
-        problem = Problem(
-            linear=program.linear[free],
-            curvature=program.curvature[free],
-            lower=lower[free],
-            upper=upper[free],
-            matrix=self._matrix[places],
-            row_lower=low[places],
-            row_upper=high[places],
-        )
-        instance = Instance(problem, solver="simplex")
+        bounds = {"lower": twins.sums @ lower, "upper": twins.sums @ upper}
+        instance = Instance(dataclasses.replace(twins.problem, **bounds), solver="simplex")
         new_lines = iterate.line_rows if start is None else start.line_rows
         while True:
             if lines is not None and len(new_lines):
-                matrix = lines.row_matrix(new_lines)
-                least, most = np.array(lines.row_limits(new_lines)) - matrix @ fixed
-                instance.add_rows(matrix[:, free], least, most)
-                places = np.r_[places, np.full(len(new_lines), -1)]
+                matrix = lines.row_matrix(new_lines) @ twins.means
+                instance.add_rows(matrix, *lines.row_limits(new_lines))
                 iterate.line_rows = np.concatenate([iterate.line_rows, new_lines], dtype=LINE_ROW)
             if start is not None:
                 # Exact steepest-edge weights take longer to set up than the solve itself.
@@ -105,15 +104,15 @@ class WarmSimplex:
                 raise InfeasibleIterateError(iterate)
             if status != "Optimal":
                 raise SolverError(status)
-            found, iterate.x = instance.solution(), fixed.copy()
-            iterate.x[free] = np.clip(found.x, problem.lower, problem.upper)
+            found = instance.solution()
+            iterate.x = np.clip(twins.means @ found.x, lower, upper)
             iterate.update_rows(compiled)
             if lines is not None:
                 new_lines = lines.violated(iterate.flows_mw, iterate.line_rows)
             if not len(new_lines):
                 break
         assert found.duals is not None
-        iterate.duals[places[places >= 0]] = found.duals[places >= 0]
-        iterate.line_rows["dual"] = found.duals[places < 0]
+        iterate.duals[structure.has_columns] = found.duals[twins.rows]
+        iterate.line_rows["dual"] = found.duals[len(twins.problem.row_lower) :]
         iterate.update_reduced_costs(compiled, structure)
-        return iterate, instance, places
+        return iterate, instance

@@ -43,10 +43,9 @@ class OuterApproximation:
     def bus_marks(self) -> Floats:
         """A number for each column, the same for two that inject alike at the same buses."""
         marks, lines = np.zeros(len(self.problem.linear)), self._task.lines
-        generator = np.random.default_rng(0)
-        for columns in self._task.places if lines else ():
-            assert lines is not None
-            marks[columns] += lines.by_column(generator.random(lines.constant_mw.shape))
+        if lines is not None:
+            for copy, columns in enumerate(self._task.places):
+                marks[columns] += lines.bus_marks(seed=copy)
         return marks
 
     def missing_lines(self, x: Floats) -> Rows | None:

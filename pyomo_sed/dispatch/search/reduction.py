@@ -84,4 +84,4 @@ def _activity_range(matrix: Sparse, lower: Floats, upper: Floats) -> tuple[Float
         ends = matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]
     ends = np.where(matrix.data == 0, 0, ends[0]), np.where(matrix.data == 0, 0, ends[1])
     least, most = (np.bincount(row, f(*ends), matrix.shape[0]) for f in (np.minimum, np.maximum))
-    return least, most
+    return least.astype(float), most.astype(float)

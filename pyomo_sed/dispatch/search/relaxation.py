@@ -8,8 +8,8 @@ from pyomo_sed.dispatch.highs import Instance, NotOptimalError
 from pyomo_sed.dispatch.limits import Limits
 from pyomo_sed.dispatch.optimise import NoSolutionError
 from pyomo_sed.dispatch.search.cuts import OuterApproximation
+from pyomo_sed.dispatch.search.merged import Merged
 from pyomo_sed.dispatch.search.reduction import Reduction
-from pyomo_sed.dispatch.search.twins import Merged
 from pyomo_sed.grid.network import Floats, Ints
 
 _MOST_TANGENT_ROUNDS = 40

@@ -21,10 +21,10 @@ from pyomo_sed.dispatch.optimise import UNBOUNDED, NoSolutionError
 from pyomo_sed.dispatch.program import Flags
 from pyomo_sed.dispatch.search.cuts import OuterApproximation
 from pyomo_sed.dispatch.search.diving import WHOLE, Dive
+from pyomo_sed.dispatch.search.merged import Merged
 from pyomo_sed.dispatch.search.reduction import Reduction
 from pyomo_sed.dispatch.search.relaxation import OutOfTimeError, Relaxation
 from pyomo_sed.dispatch.search.task import Task
-from pyomo_sed.dispatch.search.twins import Merged
 from pyomo_sed.errors import SolverError
 from pyomo_sed.grid.network import Floats, Ints
 

@@ -87,7 +87,7 @@ def extensive_form(
     ]
 
     def weighted(values: Floats) -> Floats:
-        return np.bincount(places.ravel(), np.outer(weights, values).ravel(), width)
+        return np.bincount(places.ravel(), np.outer(weights, values).ravel(), width).astype(float)
 
     coupling = None
     if program.coupling is not None:

@@ -29,7 +29,7 @@ class ClusterPool:
 
     def __init__(self, worker: Worker, scheduler: Any) -> None:
         try:
-            import cloudpickle
+            import cloudpickle  # type: ignore[import-untyped]
             import distributed
         except ImportError:
             raise InputError("a scheduler needs Dask: install pyomo-sed's extra [dask]") from None
