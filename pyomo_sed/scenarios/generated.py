@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pyomo_sed.errors import InputError
+from pyomo_sed.grid.messages import counted
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.grid.series import Series
 from pyomo_sed.records.arrays import Dates, Floats
@@ -125,7 +126,8 @@ class GeneratedSource:
             return f"{kinds_of(self.series)} generated from {span(self.learner.records.dates)}"
         date = self.given.date
         forecast = "the case's forecast" if date is None else f"the forecast for {date}"
-        history = span(self.learner.history.actual.dates)
+        dates = self.learner.history.actual.dates
+        history = f"{counted(self._law[1], 'other day')}, {dates[0]} to {dates[-1]}"
         return f"{kinds_of(self.series)} given {forecast}, with errors learned from {history}"
 
     def chunks(self, count: int, seed: int) -> Iterator[Draws]:

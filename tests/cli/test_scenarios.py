@@ -35,7 +35,7 @@ def test_generated_days_stand_beside_the_recorded_ones(cli):
 def test_one_file_gives_forecasts_and_outcomes_and_a_study_takes_what_is_written(cli):
     dated = ("--date", "2021-02-01", "--samples", 12, "--out", "days.csv")
     run = cli("scenarios", "town.json", *BOTH, *dated)
-    assert "given the forecast for 2021-02-01" in run.out
+    assert "given the forecast for 2021-02-01, with errors learned from 99 other days" in run.out
     assert "held-out days" in run.out
     assert "baseline" in run.out
     table = pd.read_csv("days.csv")
