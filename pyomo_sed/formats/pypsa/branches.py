@@ -95,7 +95,7 @@ def _branches(
     table.refuse((rating_mw == 0) & (x_pu == 0), "it has neither a rating nor a reactance")
     if (special := limited | (shift_deg != 0)).any():
         warn_if_pypsa_ignores_angles(table.ledger, named(table.kind, table.among(special)))
-    if table.inactive and not has_recent_angles():
+    if table.inactive and not is_recent_pypsa():
         table.ledger.warn(
             f"{named(table.kind, table.inactive)}: an inactive branch is open here and in PyPSA 1.4, "
             "but the installed PyPSA may still tie the angles at its ends"
@@ -122,8 +122,8 @@ def _branches(
         yield branch
 
 
-def has_recent_angles() -> bool:
-    """Whether the installed PyPSA optimises with phase shifts and angle limits, as 1.4 does."""
+def is_recent_pypsa() -> bool:
+    """Whether the installed PyPSA has the rules of 1.4, known by its limits on angles."""
     import pypsa
 
     return hasattr(pypsa.optimization.constraints, "define_voltage_angle_constraints")
@@ -132,7 +132,7 @@ def has_recent_angles() -> bool:
 def warn_if_pypsa_ignores_angles(ledger: Ledger, branches: str) -> None:
     import pypsa
 
-    if not has_recent_angles():
+    if not is_recent_pypsa():
         ledger.warn(
             f"{branches}: phase shifts and v_ang_max count here and in PyPSA 1.4, but the "
             f"installed PyPSA {pypsa.__version__} optimises without them"

@@ -50,6 +50,7 @@ class Components:
     def __init__(self, network: Any, kind: str, rows: slice, ledger: Ledger) -> None:
         self.kind, self.rows, self.ledger = kind, rows, ledger
         self._network, self._source = network, network.components[kind]
+        self._snapshots = network.snapshots
         static = self._source.static
         active = static["active"].astype(bool) if "active" in static else np.ones(len(static), bool)
         self.inactive = list(static.index[~active])
@@ -82,7 +83,7 @@ class Components:
 
     def series(self, key: str, default: float = np.nan, *, whole: bool = False) -> Floats:
         """Snapshots × components; with `whole`, all of the network's snapshots."""
-        snapshots = self._network.snapshots[slice(None) if whole else self.rows]
+        snapshots = self._snapshots if whole else self._snapshots[self.rows]
         values = np.tile(self.numbers(key, default), (len(snapshots), 1))
         if (varying := self.has_series(key)).any():
             frame = self._frame(key).reindex(index=snapshots, columns=self.static.index[varying])
@@ -127,9 +128,11 @@ class Components:
             is_input = str(self._source.defaults["status"][key]).startswith("Input")
             if not is_input or key in self._read or key in used or key not in self.static:
                 continue
-            chosen = _differs(self.static[key], default).to_numpy(bool, copy=True)
-            frame = self._frame(key)
-            chosen |= self.static.index.isin(frame.columns[_differs(frame, default).any()])
+            chosen = _differs(self.static[key], default)
+            if not (frame := self._frame(key)).empty:
+                chosen |= self.static.index.isin(
+                    frame.columns[_differs(frame, default).any(axis=0)]
+                )
             if key not in _NO_PART_IN_DISPATCH:
                 self.refuse(chosen, f"{key} is set")
             elif chosen.any() and key != "carrier":
@@ -180,5 +183,6 @@ def once_or_each(values: Floats) -> float | list[float]:
     return float(values[0]) if (values == values[0]).all() else list(values.tolist())
 
 
-def _differs(values: Any, default: Any) -> Any:
-    return values.notna() & (values != default) & (values != "")
+def _differs(values: Any, default: Any) -> Flags:
+    cells = values.to_numpy(object, na_value="")
+    return np.asarray((cells != default) & (cells != ""))

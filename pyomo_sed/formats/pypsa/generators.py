@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_sed.formats.pypsa.branches import limits_mw
+from pyomo_sed.formats.pypsa.branches import is_recent_pypsa, limits_mw
 from pyomo_sed.formats.pypsa.components import Components, Flags, Floats, once_or_each, varies
 from pyomo_sed.formats.pypsa.draft import Draft, costs_of
 from pyomo_sed.formats.pypsa.emissions import Emissions
@@ -109,16 +109,14 @@ class _Rules:
             refusals[cause] = np.isfinite(ramp_mw) & (limit_mw > least + ramp_mw)
         before = self._snapshots
         was_up, was_down = before["up_time_before"] > 0, before["down_time_before"] > 0
-        refusals["it has a down_time_before, so set up_time_before (1 if not given) to 0"] = (
-            was_up & was_down & (before["min_down_time"] > before["down_time_before"])
-        )
         for cause, chosen in refusals.items():
             table.refuse(chosen & switched, cause)
         table.refuse(ramped & ~switched & ~was_up, "up_time_before is 0, but it is not committable")
-        if (both := switched & was_up & was_down).any():
+        if (both := switched & was_up & was_down).any() and not is_recent_pypsa():
             table.ledger.warn(
                 f"{named('Generator', table.among(both))} has both up_time_before (1 if not given) "
-                "and down_time_before, so it begins online, as in PyPSA"
+                "and down_time_before, so it begins offline here and in PyPSA 1.4; for the installed "
+                "PyPSA to agree, set up_time_before to 0"
             )
 
     def of(self, at: int) -> dict[str, Any]:
@@ -133,8 +131,8 @@ class _Rules:
         if not self._switched[at]:
             return values
         hours = {key: counts[at] * self._hours for key, counts in self._snapshots.items()}
-        off_h = hours["down_time_before"] or max(hours["min_down_time"], self._hours)
-        initial_h = hours["up_time_before"] or -off_h
+        long_off_h = max(hours["min_down_time"], self._hours)
+        initial_h = -hours["down_time_before"] or hours["up_time_before"] or -long_off_h
         return values | {
             "p_initial_mw": values["p_initial_mw"] if initial_h > 0 else None,
             "startup_mw": _if_finite(self._start_mw[at]),

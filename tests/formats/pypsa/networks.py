@@ -5,11 +5,11 @@ import pandas as pd
 import pypsa
 
 import pyomo_sed as sed
-from pyomo_sed.formats.pypsa.branches import has_recent_angles
+from pyomo_sed.formats.pypsa.branches import is_recent_pypsa
 from pyomo_sed.formats.translation import hushed
 
 # Older releases optimise without phase shifts, and keep an inactive line in their loops.
-RECENT = has_recent_angles()
+RECENT = is_recent_pypsa()
 PERIODS = 5
 
 
@@ -101,7 +101,7 @@ def _add_unit(n, name, bus, rng, committable):
             "min_up_time": pick(0, 2, 3, 7),
             "min_down_time": pick(0, 2, 3),
             "up_time_before": pick(1, 2, 5) * is_up,
-            "down_time_before": pick(0, 1, 4) * (not is_up) or pick(0, 0, 4),
+            "down_time_before": pick(0, 1, 4) * (not is_up) or pick(0, 0, 4 * RECENT),
             "start_up_cost": u(0, 500),
             "shut_down_cost": pick(0, 100),
             "stand_by_cost": u(0, 200),
