@@ -47,7 +47,7 @@ def scenarios(
     keywords.pop("unseen_wind", None)
     (source,) = open_sources([grid], **keywords)
     if source.fixed is None:
-        require_room(samples or _SAMPLES, grid.periods, len(source.series))
+        require_room(samples or _SAMPLES, grid.periods, len(source.series), cases=1)
     elif samples not in (None, len(source.fixed)):
         warn(f"the {len(source.fixed):,} given scenarios are used whole, so --samples is unused")
     days = draw_samples(source, samples or _SAMPLES, seed)

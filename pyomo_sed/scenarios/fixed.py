@@ -166,7 +166,7 @@ def unmatched_notes(case: Case, series: Sequence[Series]) -> list[str]:
     varied = {one.name for one in series}
     kept = [one.name for one in case_series(case) if one.name not in varied]
     blank = [p.id for p in case.plants if p.id not in varied and p.forecast_mw is None]
-    return [f"without records, {listed(kept, 6)} keep the case's own values"] * bool(kept) + [
+    return [f"no records, and so the case's own values, for {listed(kept, 6)}"] * bool(kept) + [
         f"no records and no forecast_mw, and so no power, at {listed(blank, 6)}"
     ] * bool(blank)
 

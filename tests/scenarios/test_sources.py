@@ -27,7 +27,7 @@ def test_columns_find_their_series_in_any_order_and_letter_case():
     source = source_of(scenarios=constant(Town=310, HILL=60))
     assert [one.name for one in source.series] == ["hill", "town"]
     assert source.fixed.values_mw[0, 0].tolist() == [60, 310]
-    assert "without records, roof keep" in source.notes[0]
+    assert "the case's own values, for roof" in source.notes[0]
 
 
 def test_shares_multiply_the_capacity_and_the_load():
