@@ -14,9 +14,10 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from accuracy_bench import TRUTH_SEED, Figure, run
+from accuracy_bench import TRUTH_SEED, Figure, train
 
 import pyomo_sed as sed
 from pyomo_sed.dispatch.schedules import load_mw
@@ -25,11 +26,15 @@ from pyomo_sed.grid.fields import in_period
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.scenarios.scenarios import digest
+from pyomo_sed.study.adequacy.tail import sample_outages
+from pyomo_sed.study.budget import bounds
 from pyomo_sed.study.commitment import second_stage
-from pyomo_sed.study.options import Execution
-from pyomo_sed.study.result import Study
+from pyomo_sed.study.options import Execution, Options
+from pyomo_sed.study.plan import Plan
 from pyomo_sed.study.sampling import draw_extra
+from pyomo_sed.study.shedding import Shedding, assess_shedding
 from pyomo_sed.study.solving.solver import DaySolver
+from pyomo_sed.study.subjects import Subject
 
 MEASURES = ("LOLH", "EENS", "mean cost")
 LEAST_COVERAGE = 35 / 40
@@ -107,11 +112,20 @@ def weak_line() -> Case:
     )
 
 
-def estimates(study: Study) -> Floats:
-    """The `MEASURES`, and under them their bounds."""
-    shed = study.shedding
-    bounds = [shed.lolh_error, shed.eens_mwh_error, study.errors.mean.total]
-    return np.array([[shed.lolh, shed.eens_mwh, study.cost.mean], bounds], float)
+def assessed(case: Case, **options: Any) -> tuple[Subject, Shedding, Floats]:
+    """The steps of a study that give its `MEASURES`, and those with their bounds under them."""
+    plan = Plan.of({"": case}, Options(jobs=1, forced_outages="steady", **options), command=str)
+    first = plan.trainer()
+    trainer, trained, weighted = sample_outages(first, train(first), plan.settings.adequacy_solves)
+    (subject,), (cost,) = trainer.subjects, trained.estimates
+    (shed,) = assess_shedding([subject], weighted, trained.solves, trained.responses, [cost.values])
+    cost_error = bounds(cost, subject.batches, None, 1)["mean"].total
+    values = [shed.lolh, shed.eens_mwh, cost.statistics.mean]
+    return (
+        subject,
+        shed,
+        np.array([values, [shed.lolh_error, shed.eens_mwh_error, cost_error]], float),
+    )
 
 
 def kept(path: Path, measure: Callable[..., Floats], *arguments: object) -> Floats:
@@ -127,20 +141,20 @@ def against_exact(
     case: Case, truth: Callable[[Case], Floats], seeds: int, samples: int, cache: Path
 ) -> Iterator[Figure]:
     def measure(seed: int) -> Floats:
-        return estimates(run(case, forced_outages="steady", train=200, samples=samples, seed=seed))
+        return assessed(case, train=200, samples=samples, seed=seed)[2]
 
     stem = digest([case.model_dump_json(), samples])[:16]
     exact = kept(cache / f"{stem}.npy", truth, case)
     each = [kept(cache / f"{stem}_{seed}.npy", measure, seed) for seed in range(seeds)]
-    values, bounds = np.stack(each, axis=1)
+    values, errors = np.stack(each, axis=1)
     for k, measure in enumerate(MEASURES):
         name, misses = f"{case.name}, {measure}", values[:, k] / exact[k] - 1
         widest = None if measure == "mean cost" else WIDEST_BOUND
-        held = np.sum(abs(values[:, k] - exact[k]) <= bounds[:, k])
+        held = np.sum(abs(values[:, k] - exact[k]) <= errors[:, k])
         yield Figure(f"{name}: exact", exact[k])
         yield Figure(f"{name}: mean relative miss", misses.mean())
         yield Figure(f"{name}: largest relative miss", abs(misses).max(), widest)
-        yield Figure(f"{name}: median relative bound", np.median(bounds[:, k]) / exact[k], widest)
+        yield Figure(f"{name}: median relative bound", np.median(errors[:, k]) / exact[k], widest)
         yield Figure(f"{name}: bounds that hold, of {seeds}", held, None, LEAST_COVERAGE * seeds)
 
 
@@ -154,14 +168,14 @@ def peak_day(load_factor: float, cache: Path) -> Case:
     return sed.load_case(path)
 
 
-def plain_shedding_mwh(study: Study, count: int, stem: Path) -> Floats:
+def plain_shedding_mwh(subject: Subject, count: int, stem: Path) -> Floats:
     """Of fresh scenarios from the study's source, solved a part at a time and kept."""
-    with DaySolver(study.case, how=Execution(jobs=1), series=study.source.series) as solver:
 
-        def measure(part: int) -> Floats:
-            days = draw_extra(study.source, _SOLVES_PER_FILE, TRUTH_SEED, part)
-            return solver.solve(days.values_mw).shed_mwh
+    def measure(part: int) -> Floats:
+        days = draw_extra(subject.source, _SOLVES_PER_FILE, TRUTH_SEED, part)
+        return solver.solve(days.values_mw).shed_mwh
 
+    with DaySolver(subject.case, how=Execution(jobs=1), series=subject.source.series) as solver:
         parts = range(max(count // _SOLVES_PER_FILE, 1))
         return np.concatenate([kept(Path(f"{stem}_{part}.npy"), measure, part) for part in parts])
 
@@ -169,13 +183,13 @@ def plain_shedding_mwh(study: Study, count: int, stem: Path) -> Floats:
 def against_plain(load_factor: float, plain: int, samples: int, cache: Path) -> Iterator[Figure]:
     case, stem = peak_day(load_factor, cache), cache / f"plain_{load_factor}"
     options = {"train": PEAK_SOLVES, "samples": samples, "out": cache / f"study_{load_factor}"}
-    study = run(case, forced_outages="steady", commitment="held", **options)
-    (_, eens_mwh, _), (_, bound_mwh, _) = estimates(study)
-    shed_mwh = plain_shedding_mwh(study, plain, stem)
-    plain_bound_mwh, long_bound_mwh = 1.96 * shed_mwh.std() / np.sqrt([PEAK_SOLVES, len(shed_mwh)])
-    yield Figure("rts-gmlc: LOLP", study.shedding.lolp)
+    subject, shedding, found = assessed(case, commitment="held", **options)
+    eens_mwh, bound_mwh = found[:, MEASURES.index("EENS")]
+    yield Figure("rts-gmlc: LOLP", shedding.lolp)
     yield Figure("rts-gmlc: EENS, MWh", eens_mwh)
-    yield Figure(f"rts-gmlc: its bound from {study.solves} solves, MWh", bound_mwh)
+    yield Figure(f"rts-gmlc: its bound from {subject.solver.asked} solves, MWh", bound_mwh)
+    shed_mwh = plain_shedding_mwh(subject, plain, stem)
+    plain_bound_mwh, long_bound_mwh = 1.96 * shed_mwh.std() / np.sqrt([PEAK_SOLVES, len(shed_mwh)])
     yield Figure(f"rts-gmlc: LOLP of {len(shed_mwh)} plain solves", np.mean(shed_mwh > 1e-3))
     yield Figure("rts-gmlc: their EENS, MWh", shed_mwh.mean())
     yield Figure("rts-gmlc: their bound, MWh", long_bound_mwh)
