@@ -83,3 +83,11 @@ def test_a_rival_is_held_to_its_caps(script, seconds, memory_gb, reason):
     assert rivals.fit_apart("chaos", {}, data, rivals.Caps(sys.executable, 60, 4)).size == 0
     caps = rivals.Caps(sys.executable, seconds, memory_gb)
     assert reason in rivals.fit_apart("chaos", {}, data, caps)
+
+
+def test_a_bound_must_hold_for_35_seeds_of_40(script):
+    coverage = importlib.import_module("bounds_coverage")
+    table = np.tile([0.5, 1.0], (40, len(coverage.STATISTICS), len(coverage.BOUNDS), 1))
+    table[:5, 0, 0, 0] = table[:6, 2, 1, 0] = -1.5
+    missed = [figure.name for figure in coverage.figures("case", table) if figure.missed]
+    assert missed == ["case, q975, emulator_and_sampling: holds"]
