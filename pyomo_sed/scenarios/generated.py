@@ -26,7 +26,7 @@ from pyomo_sed.scenarios.fixed import (
 from pyomo_sed.scenarios.given import Given
 from pyomo_sed.scenarios.history import over_horizon
 from pyomo_sed.scenarios.horizon import Horizon
-from pyomo_sed.scenarios.learning import Law, Learner, draw_chunks, too_short
+from pyomo_sed.scenarios.learning import Law, Learner, draw_chunks
 from pyomo_sed.scenarios.matching import Matching, match_cases
 from pyomo_sed.scenarios.scenarios import digest
 from pyomo_sed.scenarios.scores import Calibration
@@ -114,9 +114,8 @@ class GeneratedSource:
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        short = too_short(self._law[1], self.follows_forecast)
         tested = calibration_cautions(self.calibration) if self.follows_forecast else []
-        return (*self.doubts, *([short] if short else []), *tested)
+        return (*self.doubts, *self.learner.cautions(self._law[1], self.given), *tested)
 
     def _totals_by_kind(self, values: Floats) -> dict[str, Floats]:
         return totals_by_kind(self.series, self.matching.mw(values))

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_sed.errors import InputError
 from pyomo_sed.records.arrays import Floats
+from pyomo_sed.records.names import listed
 from pyomo_sed.records.records import Records
 from pyomo_sed.scenarios.forecast_errors import ForecastErrors, Outlook
 from pyomo_sed.scenarios.given import Given
@@ -19,6 +20,8 @@ MIN_DAYS = 10
 FEW_DAYS = 28
 # Errors' tails take longer to learn than the days themselves.
 FEW_DAYS_OF_ERRORS = 90
+# A forecast this far outside all past ones, as a share of the largest, has errors never seen.
+_FAR_OUTSIDE = 0.1
 _WHO = "the scenario model"
 
 Law = SeasonalDays | Outlook
@@ -82,6 +85,28 @@ class Learner:
         errors, days = self._laws[key]
         return errors.given(given.values[None])[0], days
 
+    def cautions(self, days: int, given: Given | None) -> list[str]:
+        """Why a law that rests on so many days, and follows this forecast, may mislead."""
+        if given is None or self.history is None:
+            few = f"the scenarios rest on only {days} days, too few to show rare weather"
+            return [few] if days < FEW_DAYS else []
+        cautions, past = [], self.history.forecasts
+        if days < FEW_DAYS_OF_ERRORS:
+            cautions.append(
+                f"the forecast errors are learned from only {days} days, too few to show rare "
+                f"ones; give at least {FEW_DAYS_OF_ERRORS}"
+            )
+        nearest = given.values.clip(past.values.min(axis=(0, 1)), past.values.max(axis=(0, 1)))
+        beyond = np.abs(given.values - nearest).max(axis=0)
+        far = np.flatnonzero(beyond > _FAR_OUTSIDE * np.abs(past.values).max(axis=(0, 1)))
+        if len(far):
+            cautions.append(
+                f"the forecast of {listed([past.names[at] for at in far], 6)} lies far outside "
+                "the past forecasts, so its errors are only guessed from the nearest of them; "
+                "check that both are of the same plant or system"
+            )
+        return cautions
+
 
 def require_records(given: object) -> Records:
     """Refuse anything else that was passed as records or forecasts."""
@@ -96,15 +121,3 @@ def require_records(given: object) -> Records:
 def draw_chunks(law: Law, count: int, seed: Seed, width: int) -> Iterator[Floats]:
     """A Latin hypercube of scenarios with `width` numbers each, a few megabytes at a time."""
     return map(law.draw, chunked_points(count, law.uniforms, seed, width=width))
-
-
-def too_short(days: int, follows_forecast: bool) -> str | None:
-    """The caution for a history of so many days, if it needs one."""
-    if follows_forecast and days < FEW_DAYS_OF_ERRORS:
-        return (
-            f"the forecast errors are learned from only {days} days, too few to show rare ones; "
-            f"give at least {FEW_DAYS_OF_ERRORS}"
-        )
-    if days < FEW_DAYS:
-        return f"the scenarios rest on only {days} days, too few to show rare weather"
-    return None

@@ -13,7 +13,7 @@ from pyomo_sed.records.records import Records
 from pyomo_sed.scenarios.given import read_given
 from pyomo_sed.scenarios.horizon import Horizon
 from pyomo_sed.scenarios.hypercube import Seed
-from pyomo_sed.scenarios.learning import Learner, draw_chunks, too_short
+from pyomo_sed.scenarios.learning import Learner, draw_chunks
 from pyomo_sed.scenarios.scenarios import Scenarios
 
 _MOST_VALUES = 250_000_000  # 2 GB
@@ -75,7 +75,7 @@ class ScenarioModel:
             )
         horizon = forecast.horizon if forecast else horizon
         law, days = learner.law(horizon, forecast)
-        if caution := too_short(days, forecast is not None):
+        for caution in learner.cautions(days, forecast):
             warn(caution)
         width = horizon.periods * len(records.names)
         chunks = draw_chunks(law, n, seed, width)

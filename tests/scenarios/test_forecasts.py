@@ -141,6 +141,11 @@ def test_a_short_history_draws_a_warning():
         sed.ScenarioModel().fit(actual, forecast).sample(5, given=TOMORROW)
 
 
+def test_a_forecast_unlike_any_past_one_draws_a_warning(model):
+    with pytest.warns(sed.SedWarning, match="the forecast of town lies far outside"):
+        model.sample(5, given=TOMORROW.assign(town=500))
+
+
 GAPPED = FORECAST.select(dates=np.delete(FORECAST.dates, ASKED))
 AT_NOON = TOMORROW.set_index(pd.date_range("2022-01-01 12:00", periods=24, freq="h"))
 
