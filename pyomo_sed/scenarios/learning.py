@@ -87,15 +87,10 @@ class Learner:
 
     def cautions(self, days: int, given: Given | None) -> list[str]:
         """Why a law that rests on so many days, and follows this forecast, may mislead."""
+        cautions = list(filter(None, [too_short(days, given is not None)]))
         if given is None or self.history is None:
-            few = f"the scenarios rest on only {days} days, too few to show rare weather"
-            return [few] if days < FEW_DAYS else []
-        cautions, past = [], self.history.forecasts
-        if days < FEW_DAYS_OF_ERRORS:
-            cautions.append(
-                f"the forecast errors are learned from only {days} days, too few to show rare "
-                f"ones; give at least {FEW_DAYS_OF_ERRORS}"
-            )
+            return cautions
+        past = self.history.forecasts
         nearest = given.values.clip(past.values.min(axis=(0, 1)), past.values.max(axis=(0, 1)))
         beyond = np.abs(given.values - nearest).max(axis=0)
         far = np.flatnonzero(beyond > _FAR_OUTSIDE * np.abs(past.values).max(axis=(0, 1)))
@@ -121,3 +116,15 @@ def require_records(given: object) -> Records:
 def draw_chunks(law: Law, count: int, seed: Seed, width: int) -> Iterator[Floats]:
     """A Latin hypercube of scenarios with `width` numbers each, a few megabytes at a time."""
     return map(law.draw, chunked_points(count, law.uniforms, seed, width=width))
+
+
+def too_short(days: int, follows_forecast: bool) -> str | None:
+    """The caution for a history of so many days, if it needs one."""
+    if follows_forecast and days < FEW_DAYS_OF_ERRORS:
+        return (
+            f"the forecast errors are learned from only {days} days, too few to show rare ones; "
+            f"give at least {FEW_DAYS_OF_ERRORS}"
+        )
+    if days < FEW_DAYS:
+        return f"the scenarios rest on only {days} days, too few to show rare weather"
+    return None
