@@ -18,7 +18,9 @@ from pyomo_sed.surrogate.protocol import Progress, Regressor
 _FIRST_NUGGET = 1e-4
 _NUGGET_BOUNDS = (1e-8, 10.0)
 _LENGTH_BOUNDS = (0.05, 1e3)
+# One point to learn the kernel from, and one to leave out.
 _SPARE_POINTS = 2
+# Predictions hold this many kernel values at once, which is 16 MB.
 _CHUNK_VALUES = 2_000_000
 
 
