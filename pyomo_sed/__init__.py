@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pyomo_sed.errors import InfeasibleError, InputError, SedError, SedWarning, SolverError
     from pyomo_sed.formats.json_case import save_case
     from pyomo_sed.formats.pandapower.reading import from_pandapower
-    from pyomo_sed.formats.pypsa.reading import from_pypsa
+    from pyomo_sed.formats.pypsa.reading import from_pypsa, pypsa_records
     from pyomo_sed.formats.table import load_case
     from pyomo_sed.grid.schema import Case
     from pyomo_sed.records.read import read_records
@@ -75,6 +75,7 @@ __all__ = [
     "load_case",
     "load_decision",
     "load_study",
+    "pypsa_records",
     "read_records",
     "read_wind",
     "run_study",
@@ -100,7 +101,7 @@ _MODULES = {
     "errors": ["InfeasibleError", "InputError", "SedError", "SedWarning", "SolverError"],
     "formats.json_case": ["save_case"],
     "formats.pandapower.reading": ["from_pandapower"],
-    "formats.pypsa.reading": ["from_pypsa"],
+    "formats.pypsa.reading": ["from_pypsa", "pypsa_records"],
     "formats.table": ["load_case"],
     "grid.schema": ["Case"],
     "records.read": ["read_records"],

@@ -73,6 +73,8 @@ def start() -> None:
     # Importing the libraries makes many lasting objects. Collecting among them, then and at
     # exit, would take a sixth of a default study's time.
     gc.set_threshold(200_000, 20, 20)
+    # Arrow's own allocator reserves a gigabyte of address space, which counts under a memory cap.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
         main()
     finally:
