@@ -1,4 +1,5 @@
 import highspy
+import pandas as pd
 import pytest
 
 import pyomo_sed as sed
@@ -94,3 +95,21 @@ def test_a_bad_option_is_refused_and_nothing_is_written(cli, folder, arguments, 
     assert (run.status, run.out) == (2, "")
     assert words in run.err
     assert [path.name for path in folder.iterdir()] == ["grid.m"]
+
+
+@pytest.mark.parametrize("name", ["load.xlsx", "load.parquet"])
+def test_a_profile_is_a_chosen_column_and_day_of_any_table(name, cli):
+    times = pd.date_range("2030-01-01", periods=48, freq="h", name="time")
+    table = pd.DataFrame({"north": 500.0, "south": [*[900.0] * 24, *[400.0, 800.0] * 12]}, times)
+    (table.to_excel if name.endswith("xlsx") else table.to_parquet)(name)
+    assert "--column" in cli("convert", "grid.m", "day.json", "--profile", name).err
+    choice = ("--column", "south", "--date", "2030-01-02")
+    assert cli("convert", "grid.m", "day.json", "--profile", name, *choice).status == 0
+    assert sed.load_case("day.json").profiles["load"] == (0.5, 1) * 12
+    assert "give one" in cli("convert", "grid.m", "day.json", "--column", "south").err
+
+
+def test_the_bundled_battery_is_all_that_differs():
+    with_battery = sed.load_case("ieee118-battery")
+    assert with_battery.derive(name="ieee118", storage=[]) == sed.load_case("ieee118")
+    assert [(store.bus, store.energy_mwh) for store in with_battery.storage] == [("16", 400)]

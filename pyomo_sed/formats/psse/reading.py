@@ -72,9 +72,12 @@ def _parsed(sections: Sections, ledger: Ledger) -> Values:
         field = re.search('"(.+?)"', cause)
         line = sections.line_with(field[1]) if field else None
         raise ledger.error(f"line {line}: {cause}" if line else cause) from None
+    remarks = defaultdict(list)
     for diagnostic in module.diagnostics:
         if diagnostic.code != _HARMLESS:
-            ledger.warn(f"powerio reports: {diagnostic.message}")
+            remarks[diagnostic.code].append(diagnostic.message)
+    for first, *others in remarks.values():
+        ledger.warn(f"powerio reports: {first}" + f" (and {len(others)} alike)" * bool(others))
     for section, table in _TABLES.items():
         if (count := len(sections.records[section])) != len(grid[table]):
             raise ledger.error(
