@@ -68,7 +68,7 @@ def _say_comparison(comparison: "Comparison") -> None:
     for option in comparison.options:
         if option.saving:
             say(f"\nSaving of {option.name} against {comparison.options[0].name}")
-            _say_saving(option.saving, emulated=not comparison.is_solved.all())
+            _say_saving(option.saving, comparison)
     text.say_calibration(comparison.uncertainty)
 
 
@@ -90,16 +90,20 @@ def _say_shedding(comparison: "Comparison") -> None:
         if shedding.reduction:
             rows.append(["  reduction", *map(" ".join, shedding_cells(shedding.reduction))])
     say_table(rows, "<>>>")
+    say("  A reduction is against the first case, in the same scenarios.")
 
 
-def _say_saving(saving: "Saving", *, emulated: bool) -> None:
+def _say_saving(saving: "Saving", comparison: "Comparison") -> None:
     from pyomo_sed.cli.study_text import LABELS
+    from pyomo_sed.report.study_wording import error_sources
     from pyomo_sed.study.budget import REMEDIES
 
-    rows = [["", "$", "95% bound", *REMEDIES, "to narrow it"]]
+    emulated = not comparison.is_solved.all()
+    sources = error_sources(comparison.sources[0], emulated=emulated)[::-1]
+    rows = [["", "$", "95% bound", *sources, "to narrow it"]]
     for name in ("mean", "std", "q025", "q975"):
         bounds = getattr(saving.errors, name)
-        sizes = (f"{getattr(bounds, source):,.0f}" for source in REMEDIES)
+        sizes = (f"{getattr(bounds, source):,.0f}" for source in sources)
         remedy = REMEDIES[bounds.largest] if round(bounds.total) else ""
         rows.append(
             [
@@ -110,7 +114,7 @@ def _say_saving(saving: "Saving", *, emulated: bool) -> None:
                 remedy,
             ]
         )
-    say_table(rows, "<>>>>><")
+    say_table(rows, f"<>>{'>' * len(sources)}<")
     say(
         f"  It is cheaper in {saving.chance_of_gain:.1%} of scenarios "
         f"and costs more in {saving.chance_of_loss:.1%}."

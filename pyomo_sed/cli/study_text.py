@@ -8,6 +8,7 @@ from pyomo_sed.grid.schema import Case
 from pyomo_sed.report.study_wording import (
     MEASURES,
     commitment_sentences,
+    error_sources,
     no_shedding_sentences,
     shedding_cells,
 )
@@ -71,10 +72,10 @@ def _say_cost(study: Study) -> None:
         basis = f"± {whole.error:,.0f} $ to the mean, from {counted(whole.solves, 'further solve')}"
         rows.append(["whole units add", f"{whole.extra_cost:,.0f} $", basis])
     say_table(rows, "<><")
+    if study.whole_units:
+        say("  Every other figure lets the units that a scenario switches run in fractions.")
     if study.commitment:
         say_commitment(study.commitment)
-    if study.whole_units:
-        say("  The other figures let the switched units run in fractions.")
 
 
 def _say_shedding(study: Study) -> None:
@@ -97,13 +98,17 @@ def _say_errors(study: Study) -> None:
     if not study.cost.varies:
         say("\nThe cost is the same in every scenario.")
         return
+    sources = error_sources(study.source, emulated=not study.is_solved.all())[::-1]
+    if not sources:
+        say("\nEvery given scenario was solved, so the figures have no statistical error.")
+        return
     say("\nHow sure (95% bounds, ± $)")
-    rows = [["", *REMEDIES, "to narrow it"]]
+    rows = [["", *sources, "to narrow it"]]
     for name in STATISTICS:
         bounds = getattr(errors, name)
-        sizes = (f"{getattr(bounds, source):,.0f}" for source in REMEDIES)
+        sizes = (f"{getattr(bounds, source):,.0f}" for source in sources)
         rows.append([LABELS[name], *sizes, REMEDIES[bounds.largest] if bounds.total else ""])
-    say_table(rows, "<>>><")
+    say_table(rows, f"<{'>' * len(sources)}<")
     if not study.is_solved.all():
         say(
             f"  Cross-validated, the emulator misses a scenario by {errors.rmse:,.0f} $ (RMSE), "

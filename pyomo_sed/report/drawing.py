@@ -155,7 +155,7 @@ def time_axis(ax: Axes, case: Case) -> Floats:
     edges = case.period_hours * np.arange(case.periods + 1.0)
     ax.set_xlim(0, edges[-1])
     quantity_axis(ax.xaxis, "Hours from the start")
-    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 6, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 6, 10], integer=edges[-1] > 1))
     return edges
 
 

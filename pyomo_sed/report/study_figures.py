@@ -1,6 +1,5 @@
 """Figures of a study: its cost, how sure that is, and its scenarios."""
 
-import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +11,7 @@ from pyomo_sed.grid.series import own_values_mw
 from pyomo_sed.report import drawing as draw
 from pyomo_sed.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, SKY
 from pyomo_sed.report.labels import show_as_typed
+from pyomo_sed.report.study_wording import error_sources
 from pyomo_sed.report.wording import about, dollars, number, span
 from pyomo_sed.study.layout import Layout
 from pyomo_sed.study.sampling import evenly
@@ -63,12 +63,7 @@ def error_budget(study: "Study", ax: Axes | None = None) -> Axes:
     ax = draw.prepared(ax)
     if not study.cost.varies:
         return draw.nothing_to_draw(ax, CONSTANT_COST)
-    present = (
-        study.errors.history_days > 1,
-        not study.uncertainty.is_fixed,
-        not study.is_solved.all(),
-    )
-    sources = list(itertools.compress(SOURCES, present))
+    sources = error_sources(study.source, emulated=not study.is_solved.all())
     if not sources:
         return draw.nothing_to_draw(ax, NO_EMULATOR)
     at, key = draw.rows(ax, list(STATISTICS.values())), draw.Key()

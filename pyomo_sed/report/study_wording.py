@@ -1,9 +1,10 @@
-"""What the terminal and the pages both say of a study's commitment and its shedding."""
+"""What the terminal and the pages both say of a study's errors, commitment and shedding."""
 
 from collections.abc import Callable
 
 from pyomo_sed.grid.messages import counted
 from pyomo_sed.report.wording import dollars, listed, number
+from pyomo_sed.scenarios.source import Source
 from pyomo_sed.study.commitment import Commitment
 from pyomo_sed.study.shedding import Reduction, Shedding
 
@@ -12,6 +13,13 @@ MEASURES = {
     "LOLH": "the expected hours with loss of load",
     "EENS": "the expected energy not served",
 }
+
+
+def error_sources(source: Source, *, emulated: bool) -> list[str]:
+    """Those of a bound's sources of error that a result has at all."""
+    has_history = source.dates is not None and len(source.dates) > 1
+    present = {"history": has_history, "sampling": source.fixed is None, "emulator": emulated}
+    return [name for name, is_present in present.items() if is_present]
 
 
 def commitment_sentences(
@@ -46,8 +54,8 @@ def shedding_cells(figures: Shedding | Reduction) -> list[tuple[str, str]]:
     )
     return [
         (
-            "unknown" if value is None else _three_digits(scale * value) + unit,
-            "" if error is None else f"± {_three_digits(scale * error)}{unit}",
+            "unknown" if value is None else _digits(scale * value, 3) + unit,
+            "" if error is None else f"± {_digits(scale * error, 2)}{unit}",
         )
         for value, error, scale, unit in each
     ]
@@ -60,15 +68,15 @@ def no_shedding_sentences(shedding: Shedding) -> list[str]:
         return [seen, "This result was stored without a bound on the risk."]
     if not shedding.lolp_error:
         return [seen, "They are all the scenarios that were given."]
-    lolp, lolh = _three_digits(100 * shedding.lolp_error), _three_digits(shedding.lolh_error)
+    lolp, lolh = _digits(100 * shedding.lolp_error, 2), _digits(shedding.lolh_error, 2)
     bound = f"The LOLP is below {lolp}% and the LOLH below {lolh} h (95%); the EENS has no bound."
     premise = "This assumes that the scenarios of the highest net load are the first to shed."
     return [seen, bound, premise] if shedding.method == "ranked" else [seen, bound]
 
 
-def _three_digits(value: float) -> str:
-    """Without an exponent, however rare the event."""
-    rounded = float(f"{value:.3g}")
-    if abs(rounded) >= 100:
+def _digits(value: float, count: int) -> str:
+    """That many significant digits, without an exponent however rare the event."""
+    rounded = float(f"{value:.{count}g}")
+    if abs(rounded) >= 10 ** (count - 1):
         return number(value)
-    return number(rounded, 8).rstrip("0").rstrip(".")
+    return number(rounded, 7).rstrip("0").rstrip(".")

@@ -67,6 +67,8 @@ class Plan:
         customizers = _one_each(options.customize, len(cases))
         sources = open_sources(cases, **options.source_inputs())
         mode = commitment_mode(cases, sources[0], settings.commitment)
+        if settings.commitment and not mode:
+            warn("no unit is left to be switched on or off, so commitment is unused")
         settings = dataclasses.replace(settings, commitment=mode)
         given = settings.given()
         if (fixed := sources[0].fixed) is not None:

@@ -6,6 +6,7 @@ import pytest
 
 import pyomo_sed as sed
 from pyomo_sed.report.write import write_report
+from tests.decisions import towns
 from tests.report.samples import star, wind
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.errors.SedWarning")
@@ -78,3 +79,21 @@ def test_a_saving_that_no_wind_changes(constant, answer, tmp_path, open_page):
     page = open_page(tmp_path)
     assert page.text(".answer").startswith(answer)
     assert page.labels("What one day can save") == ["The saving is the same on every day"]
+
+
+def test_shedding_its_reduction_and_the_commitments_are_shown(tmp_path, open_page):
+    cases = {"rusty": towns.town([100, 125, 90], start_costs=(5e4, 120))}
+    cases["nimble"] = towns.town([100, 125, 90])
+    gusts = towns.wind(np.random.default_rng(0).uniform(0, 70, (30, 3)))
+    comparison = sed.compare(cases, scenarios=gusts, train=12, jobs=1)
+    write_report(comparison, tmp_path)
+    page, nimble = open_page(tmp_path), comparison.options[1]
+    names = ("lolp", "lolp_error", "lolh", "lolh_error", "eens_mwh", "eens_mwh_error")
+    for table, measures in (
+        ("shedding", nimble.shedding),
+        ("reductions", nimble.shedding.reduction),
+    ):
+        page.shows(page.table(table)["nimble"], [getattr(measures, name) for name in names])
+    assert f"adds ${nimble.whole_units.extra_cost:,.0f} ±" in page.text()
+    sheet = pd.read_csv(tmp_path / "options.csv", index_col="option")
+    assert sheet.eens_mwh["nimble"] == pytest.approx(nimble.shedding.eens_mwh)

@@ -6,7 +6,9 @@ import pytest
 
 import pyomo_sed as sed
 from pyomo_sed.report.write import write_report
+from tests.decisions import towns
 from tests.report.samples import add_a_switch, records, star, wind
+from tests.study import valley
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.errors.SedWarning")
 ROWS = {"Mean": "mean", "Standard deviation": "std", "97.5% quantile": "q975", "CVaR 95%": "cvar95"}
@@ -117,3 +119,35 @@ def test_the_remedy_follows_the_largest_error(source, remedy, named_study, tmp_p
     errors = dataclasses.replace(named_study.errors, mean=mean)
     write_report(dataclasses.replace(named_study, errors=errors), tmp_path)
     assert remedy in open_page(tmp_path).text("dt:text('What limits that') + dd")
+
+
+def test_recorded_days_show_their_dates_and_drivers(recorded_study, tmp_path, open_page):
+    write_report(recorded_study, tmp_path)
+    page, drivers = open_page(tmp_path), recorded_study.drivers
+    assert {"The cost by date", "Hours at risk"} <= set(page.titles())
+    assert list(page.table("series")) == drivers.ranked()
+    assert {"load", "solar", "wind"} <= set(page.labels("By kind"))
+    assert {"Area E", "Area W"} <= set(page.labels("By area"))
+    assert "Sampling" not in page.text("#cost")
+    assert "speed" not in page.text()
+    assert "Which units are on is fixed beforehand. Units never fail." in page.text("footer")
+
+
+def test_a_day_ahead_shows_its_commitment_and_its_held_out_coverage(tmp_path, open_page):
+    actual, forecasts = (
+        sed.read_records(table(days=40)[["ridge"]].rename(columns={"ridge": "hill"}))
+        for table in (valley.actual, valley.forecasts)
+    )
+    options = {"records": actual, "forecasts": forecasts, "date": "2021-03-05", "samples": 50}
+    study = sed.run_study(towns.town([100, 135, 90]), train=10, jobs=1, **options)
+    write_report(study, tmp_path)
+    page, held, whole = open_page(tmp_path), study.commitment, study.whole_units
+    figures = [2, held.forecast_cost, held.forecast_bound, 1]
+    page.shows(page.text("dt:text('Commitment') + dd"), figures)
+    page.shows(page.text("dt:text('Whole units') + dd"), [whole.extra_cost, whole.error, 6])
+    skill = study.uncertainty.calibration.kinds["wind"]
+    for label, scores in (("scenarios", skill.model), ("baseline", skill.baseline)):
+        shares = [scores.periods_covered, scores.energy_covered, scores.under_1_percent]
+        page.shows(page.table("calibration")[f"wind, {label}"], [scores.crps_mw, *shares])
+    assert "Forecast" in page.labels("Net load")
+    assert "fixed beforehand" not in page.text("footer")
