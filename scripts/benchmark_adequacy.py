@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 from accuracy_bench import TRUTH_SEED, Figure, train
+from threadpoolctl import threadpool_limits
 
 import pyomo_sed as sed
 from pyomo_sed.dispatch.schedules import load_mw
@@ -26,7 +27,9 @@ from pyomo_sed.grid.fields import in_period
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.scenarios.scenarios import digest
+from pyomo_sed.study.adequacy.importance import ImportanceSampler
 from pyomo_sed.study.adequacy.tail import sample_outages
+from pyomo_sed.study.adequacy.tally import EENS, LOLH
 from pyomo_sed.study.budget import bounds
 from pyomo_sed.study.commitment import second_stage
 from pyomo_sed.study.options import Execution, Options
@@ -34,7 +37,7 @@ from pyomo_sed.study.plan import Plan
 from pyomo_sed.study.sampling import draw_extra
 from pyomo_sed.study.shedding import Shedding, assess_shedding
 from pyomo_sed.study.solving.solver import DaySolver
-from pyomo_sed.study.subjects import Subject
+from pyomo_sed.study.subjects import Solves, Subject
 
 MEASURES = ("LOLH", "EENS", "mean cost")
 LEAST_COVERAGE = 35 / 40
@@ -112,20 +115,36 @@ def weak_line() -> Case:
     )
 
 
+def planned(case: Case, **options: Any) -> Plan:
+    return Plan.of({"": case}, Options(jobs=1, forced_outages="steady", **options), command=str)
+
+
 def assessed(case: Case, **options: Any) -> tuple[Subject, Shedding, Floats]:
     """The steps of a study that give its `MEASURES`, and those with their bounds under them."""
-    plan = Plan.of({"": case}, Options(jobs=1, forced_outages="steady", **options), command=str)
+    plan = planned(case, **options)
     first = plan.trainer()
     trainer, trained, weighted = sample_outages(first, train(first), plan.settings.adequacy_solves)
     (subject,), (cost,) = trainer.subjects, trained.estimates
     (shed,) = assess_shedding([subject], weighted, trained.solves, trained.responses, [cost.values])
     cost_error = bounds(cost, subject.batches, None, 1)["mean"].total
     values = [shed.lolh, shed.eens_mwh, cost.statistics.mean]
-    return (
-        subject,
-        shed,
-        np.array([values, [shed.lolh_error, shed.eens_mwh_error, cost_error]], float),
-    )
+    errors = [shed.lolh_error, shed.eens_mwh_error, cost_error]
+    return subject, shed, np.array([values, errors], float)
+
+
+def with_cost(case: Case, **options: Any) -> Floats:
+    return assessed(case, **options)[2]
+
+
+def without_cost(case: Case, **options: Any) -> Floats:
+    """On one bus the emulator's solves teach the sampler nothing, so these are a study's too."""
+    plan = planned(case, **options)
+    (subject,) = plan.trainer().subjects
+    days = subject.samples[:1]
+    pilot = Solves(np.arange(1), [days], [subject.solve(days, "solving")])
+    sampler = ImportanceSampler([subject], plan.settings.seed)
+    (outcome,), _ = sampler.run(pilot, plan.settings.adequacy_solves)
+    return np.array([outcome.tally.means[[LOLH, EENS]], outcome.tally.errors()[[LOLH, EENS]]])
 
 
 def kept(path: Path, measure: Callable[..., Floats], *arguments: object) -> Floats:
@@ -138,16 +157,17 @@ def kept(path: Path, measure: Callable[..., Floats], *arguments: object) -> Floa
 
 
 def against_exact(
-    case: Case, truth: Callable[[Case], Floats], seeds: int, samples: int, cache: Path
+    case: Case, truth: Callable[[Case], Floats], given: argparse.Namespace
 ) -> Iterator[Figure]:
-    def measure(seed: int) -> Floats:
-        return assessed(case, train=200, samples=samples, seed=seed)[2]
+    def estimate(seed: int) -> Floats:
+        study = without_cost if given.no_cost else with_cost
+        return study(case, train=200, samples=given.samples, seed=seed)
 
-    stem = digest([case.model_dump_json(), samples])[:16]
-    exact = kept(cache / f"{stem}.npy", truth, case)
-    each = [kept(cache / f"{stem}_{seed}.npy", measure, seed) for seed in range(seeds)]
+    stem, seeds = digest([case.model_dump_json(), given.samples, given.no_cost])[:16], given.seeds
+    exact = kept(given.cache / f"{stem}.npy", truth, case)
+    each = [kept(given.cache / f"{stem}_{seed}.npy", estimate, seed) for seed in range(seeds)]
     values, errors = np.stack(each, axis=1)
-    for k, measure in enumerate(MEASURES):
+    for k, measure in enumerate(MEASURES[: values.shape[1]]):
         name, misses = f"{case.name}, {measure}", values[:, k] / exact[k] - 1
         widest = None if measure == "mean cost" else WIDEST_BOUND
         held = np.sum(abs(values[:, k] - exact[k]) <= errors[:, k])
@@ -201,14 +221,13 @@ def against_plain(load_factor: float, plain: int, samples: int, cache: Path) -> 
 
 def figures(given: argparse.Namespace) -> Iterator[Figure]:
     given.cache.mkdir(parents=True, exist_ok=True)
-    repeats = given.seeds, given.samples, given.cache
     if given.part == "rts-gmlc":
         yield from against_plain(given.load_factor, given.plain, given.samples, given.cache)
     elif given.part == "weak-line":
-        yield from against_exact(weak_line(), enumerated, *repeats)
+        yield from against_exact(weak_line(), enumerated, given)
     else:
         for case in map(sed.load_case, given.cases):
-            yield from against_exact(case, convolved, *repeats)
+            yield from against_exact(case, convolved, given)
 
 
 def main() -> None:
@@ -219,15 +238,18 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE")
     parser.add_argument("--seeds", type=int, default=40)
     parser.add_argument("--samples", type=int, default=1000, help="of the cost's distribution")
+    parser.add_argument("--no-cost", action="store_true", help="for one-bus: skip the emulator")
     parser.add_argument("--load-factor", type=float, default=1.1, help="for rts-gmlc")
     parser.add_argument("--plain", type=int, default=4000, help="solves of the long plain run")
     parser.add_argument("--cache", type=Path, help="a folder in which an interrupted run resumes")
     given = parser.parse_args()
     if (given.part == "one-bus") != bool(given.cases):
         parser.error("one-bus takes cases, and the other parts take none")
+    if given.no_cost and given.part != "one-bus":
+        parser.error("--no-cost is for one-bus")
     warnings.simplefilter("ignore", sed.SedWarning)
     missed = False
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         given.cache = given.cache or Path(scratch)
         for figure in figures(given):
             print(figure, flush=True)

@@ -143,7 +143,7 @@ def _shedding(subject: Subject, outcome: Outcome, reduction: Reduction | None) -
         lolh_error=lolh_error,
         eens_mwh_error=eens_error,
         method=outcome.method,
-        lolp_by_period=lolp_by_period.clip(max=1).tolist(),
+        lolp_by_period=lolp_by_period.clip(max=lolp).tolist(),
         eens_mwh_by_period=eens_by_period.tolist(),
         units=units,
         reduction=reduction,
@@ -168,4 +168,6 @@ def _bounds(errors: Floats, outcomes: list[Outcome]) -> tuple[float, float, floa
         for outcome in outcomes
         if outcome.method == "ranked" and outcome.lolp_range
     ]
-    return min(math.hypot(lolp, *doubts), 1.0), lolh, eens_mwh
+    # A scenario in doubt lies at the edge of shedding, so it would shed for about one period.
+    doubt, hours = math.hypot(*doubts), outcomes[0].measures.period_hours
+    return min(math.hypot(lolp, doubt), 1.0), math.hypot(lolh, hours * doubt), eens_mwh

@@ -65,7 +65,7 @@ def exact(name, start="steady"):
 def assert_within_bounds(found, truth, widest=0.3):
     for name, value in zip(("lolp", "lolh", "eens_mwh"), truth, strict=False):
         error = getattr(found, f"{name}_error")
-        assert abs(getattr(found, name) - value) <= error < widest * value, name
+        assert abs(getattr(found, name) - value) <= error + 1e-12 < widest * value, name
 
 
 @pytest.mark.parametrize(
@@ -120,3 +120,20 @@ def test_monte_carlo_counts_the_shedding_in_its_samples():
     study = sed.run_study(case, forced_outages="steady", method="monte-carlo", samples=100, jobs=1)
     assert study.shedding.method == "counted"
     assert_within_bounds(study.shedding, [0.3, 0.3, 15], widest=0.5)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"), [({"train": 8}, "solves"), ({"samples": 9}, "samples")]
+)
+def test_a_budget_too_small_for_rare_shedding_is_warned_of(options, words):
+    with pytest.warns(sed.SedWarning, match=f"too few {words} to .* rare shedding"):
+        sed.run_study(CASES["plain"], forced_outages="steady", **FEW | {"train": 20} | options)
+
+
+def test_the_bounds_of_a_ranking_hold_what_solving_every_scenario_finds():
+    case = tiny([unit("g", "a")], {"a": [100, 125, 90]}, wind_farms=[farm("w", "a", [0] * 3)])
+    wind_mw = np.random.default_rng(0).uniform(0, 70, (60, 3))
+    shedding = sed.run_study(case, scenarios=sed.Scenarios(["w"], wind_mw), train=20).shedding
+    shed_mwh = (25 - wind_mw[:, 1]).clip(min=0)
+    assert shedding.method == "ranked"
+    assert_within_bounds(shedding, [(shed_mwh > 0).mean()] * 2 + [shed_mwh.mean()], widest=0.5)

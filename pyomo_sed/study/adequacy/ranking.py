@@ -14,10 +14,22 @@ from scipy.optimize import isotonic_regression
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.scenarios.outages import OutageSource
 from pyomo_sed.scenarios.source import Draws
-from pyomo_sed.study.adequacy.tally import HEADLINE, LOLP, RULE_OF_THREE, Measures, Outcome, Tally
+from pyomo_sed.study.adequacy.tally import (
+    EENS,
+    HEADLINE,
+    LOLH,
+    LOLP,
+    RULE_OF_THREE,
+    Measures,
+    Outcome,
+    Tally,
+)
 from pyomo_sed.study.responses import Cost
 from pyomo_sed.study.sampling import Indices
 from pyomo_sed.study.subjects import NOT_A_SAMPLE, Solves, Subject
+
+# A score that puts this many amounts of shedding in their exact order does not do so by chance.
+_CONVINCING = 6
 
 
 @dataclass(frozen=True)
@@ -113,7 +125,10 @@ def _scores(
         # Among scores that sort the solves equally well, the first is the likeliest to be right.
         return min(candidates, key=lambda score: score.misfit(values))
 
-    return list(map(best, (by_price + scores, by_price + scores, scores), found.T))
+    by_energy, shed_mwh = best(scores, found[:, EENS]), found[:, EENS]
+    is_exact = by_energy.misfit(shed_mwh) <= 1e-12 * (shed_mwh @ shed_mwh)
+    first = [by_energy] if is_exact and len(np.unique(shed_mwh)) > _CONVINCING else []
+    return [*(best(first + by_price + scores, found[:, k]) for k in (LOLP, LOLH)), by_energy]
 
 
 def _on_record(

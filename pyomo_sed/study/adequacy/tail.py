@@ -9,13 +9,16 @@ from typing import TypeVar
 
 import numpy as np
 
+from pyomo_sed.errors import warn
 from pyomo_sed.records.arrays import Floats
+from pyomo_sed.scenarios.outages import OutageSource
 from pyomo_sed.scenarios.source import Draws
 from pyomo_sed.study.adequacy.importance import ImportanceSampler, Shortfalls
 from pyomo_sed.study.adequacy.tally import Outcome
 from pyomo_sed.study.responses import Response
 from pyomo_sed.study.sampling import Indices, evenly
-from pyomo_sed.study.subjects import Solves
+from pyomo_sed.study.settings import FEWEST_SOLVES
+from pyomo_sed.study.subjects import NOT_A_SAMPLE, Solves
 from pyomo_sed.study.training import Trained, Trainer
 
 _Response = TypeVar("_Response", bound=Response)
@@ -23,6 +26,7 @@ _Response = TypeVar("_Response", bound=Response)
 _SAMPLES_PER_SOLVE = 2
 # At least this many samples must be free for each that gives its place to a solve.
 _SPARE_PER_SOLVE = 2
+_MISSED = ", so the cost and its bounds may leave it out; raise"
 
 
 def sample_outages(
@@ -30,14 +34,19 @@ def sample_outages(
 ) -> tuple[Trainer, Trained[_Response], list[Outcome]]:
     """Spend `count` solves on rare shedding. The samples that come back may have weights."""
     if not count:
+        is_emulated = not trained.estimates[0].is_solved.all()
+        if is_emulated and isinstance(trainer.subjects[0].source, OutageSource):
+            warn(f"there are too few solves to seek out rare shedding{_MISSED} train")
         return trainer, trained, []
     sampler = ImportanceSampler(trainer.subjects, trainer.settings.seed)
     outcomes, short = sampler.run(trained.solves, count)
     samples, solved = len(short.has_sample), len(short.weights)
-    if not solved or short.chance * samples > _SAMPLES_PER_SOLVE * solved:
+    is_rare = short.chance * samples <= _SAMPLES_PER_SOLVE * solved and short.weights.sum() < 1
+    if not (solved and is_rare):
         return trainer, trained, outcomes
     spare = np.flatnonzero(~short.has_sample & ~trained.estimates[0].is_solved)
-    if len(spare) < _SPARE_PER_SOLVE * solved or short.weights.sum() >= 1:
+    if len(spare) < _SPARE_PER_SOLVE * solved:
+        warn(f"there are too few samples to hold rare shedding{_MISSED} samples")
         return trainer, trained, outcomes
     # Dealt in turn to the samples' batches, the solves show their own error in the jackknife.
     places, batches = spare[evenly(len(spare), solved)], len(trainer.subjects[0].batches or [0])
@@ -56,19 +65,30 @@ def _with_shortfalls(
     for subject, days in zip(trainer.subjects, short.days, strict=True):
         values_mw = _put(subject.samples.values_mw, places, days.values_mw)
         subjects.append(replace(subject, samples=Draws.of(values_mw, weights=weights)))
-    more = Solves(places, short.days, short.results)
+    more, known = Solves(places, short.days, short.results), trained.known
     solves = trained.solves + more
+    # The emulator prices no scenario that falls short now, so its misses there say nothing.
+    tested = np.flatnonzero((known.sample == NOT_A_SAMPLE) | ~short.has_sample[known.sample])
+    tested = tested if len(tested) >= FEWEST_SOLVES else np.arange(len(known))
+    order = np.r_[tested, np.setdiff1d(np.arange(len(solves)), tested)]
     estimates = [
         replace(
             estimate,
             predicted=_put(estimate.predicted, places, response.solved(more)),
-            sample=solves.sample,
-            solved=response.solved(solves),
+            sample=solves.sample[order],
+            solved=response.solved(solves)[order],
+            unseen=estimate.unseen[tested],
             weights=weights,
         )
         for response, estimate in zip(trained.responses, trained.estimates, strict=True)
     ]
-    return replace(trainer, subjects=subjects), replace(trained, solves=solves, estimates=estimates)
+    known = Solves(
+        known.sample[tested],
+        [days[tested] for days in known.days],
+        [results.take(tested) for results in known.results],
+    )
+    trained = replace(trained, solves=solves, known=known, estimates=estimates)
+    return replace(trainer, subjects=subjects), trained
 
 
 def _put(values: Floats, places: Indices, others: Floats) -> Floats:
