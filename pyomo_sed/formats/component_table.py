@@ -18,6 +18,7 @@ _WORKBOOK_MARK = b"PK\x03\x04"
 _LONGEST_TITLE_LINES = 20
 _SEPARATOR_HINT = re.compile(r"sep=(.)\n", re.IGNORECASE)
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_GROUPED = re.compile(r"[-+]?\d{1,3}(,\d{3})+\.\d+")
 _DECIMAL_COMMA = re.compile(r"^([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)$")
 
 
@@ -56,12 +57,18 @@ class TableRow:
             return default
         text = self.text(heading)
         try:
-            value = float(text.replace("−", "-"))
+            value = float(_plain_number(text))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
             raise self.error(f"{quoted(heading)} must be a number, not {quoted(text)}")
         return value
+
+
+def _plain_number(text: str) -> str:
+    """Without a currency sign, and without thousands separators that can be nothing else."""
+    text = text.replace("−", "-").strip("$€£ \xa0")
+    return text.replace(",", "") if _GROUPED.fullmatch(text) else text
 
 
 def read_rows(path: PathLike) -> list[TableRow]:

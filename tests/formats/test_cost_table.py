@@ -48,6 +48,7 @@ def test_a_cases_own_table_changes_nothing(cli):
     "text",
     [
         "bus,unit,cost_per_mwh\n2,G2,30\n1,1,10.5\n",
+        'bus,unit,cost_per_mwh,p_max_mw\n2,G2,$30.00,"1,200.0"\n1,1,$10.50,\n',
         "Costs, 2030\n\nBus;Unit;Cost per MWh;Notes\n1;1;10,5;new, cheap\n2;g2;30\n",
         "unit\tbus\tcost_per_mwh\tmin_up_h\n'1 '\t1.0\t10.5\tNA\n2_G2\t2\t30\t\n",
     ],

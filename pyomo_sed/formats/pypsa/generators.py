@@ -12,6 +12,8 @@ from pyomo_sed.formats.pypsa.series import Plant, plants
 from pyomo_sed.formats.translation import named
 
 _ROUNDING = 1e-9
+# PyPSA has no such attributes, but keeps columns of the user's own. So it is with fast_start.
+_OUR_COLUMNS = ("forced_outage_rate", "mean_repair_h")
 
 
 def add_generators(draft: Draft, emissions: Emissions) -> None:
@@ -28,6 +30,7 @@ def add_generators(draft: Draft, emissions: Emissions) -> None:
     rates = emissions.rates_t_per_mwh(table) / sign
     variable, costs = plants(table, size_mw, rates != 0), costs_of(table, sign)
     rules = _Rules(table, draft.horizon.hours, size_mw * sign, low_mw, high_mw)
+    reliability = {key: table.numbers(key) for key in _OUR_COLUMNS}
     buses, carriers = table.texts("bus"), table.texts("carrier")
     for at, name in enumerate(table.names):
         if at in variable:
@@ -42,6 +45,7 @@ def add_generators(draft: Draft, emissions: Emissions) -> None:
                 "p_max_mw": once_or_each(high_mw[:, at]),
                 "cost": costs[at] | {"constant": rules.standing_cost[at]},
                 "emission_t_per_mwh": rates[at],
+                **{key: _if_finite(values[at]) for key, values in reliability.items()},
                 **rules.of(at),
             }
         )
@@ -86,6 +90,7 @@ class _Rules:
         self.standing_cost = np.where(switched, table.steady("stand_by_cost", 0, switched), 0.0)
         self._start_cost = table.steady("start_up_cost", 0, switched)
         self._stop_cost = table.steady("shut_down_cost", 0, switched)
+        self._fast_start = table.flags("fast_start")
         self._refuse_what_differs(table, low_mw, high_mw)
 
     def _refuse_what_differs(self, table: Components, low_mw: Floats, high_mw: Floats) -> None:
@@ -143,6 +148,7 @@ class _Rules:
                 "startup_cost": self._start_cost[at],
                 "shutdown_cost": self._stop_cost[at],
                 "initial_h": initial_h,
+                "fast_start": bool(self._fast_start[at]),
             },
         }
 

@@ -90,7 +90,7 @@ def _account_for_the_rest(draft: Draft) -> None:
     others = "".join(f", {key}" for key in np.unique(harmless))
     ledger.note(
         "Dropped, as they change no linear dispatch: losses on lines, reactive power, voltages, "
-        f"coordinates, results, custom columns{others}."
+        f"coordinates, results, other custom columns{others}."
     )
 
 
