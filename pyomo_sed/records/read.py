@@ -11,7 +11,7 @@ from pyomo_sed.errors import InputError
 from pyomo_sed.records.clocks import on_one_clock
 from pyomo_sed.records.days import complete_days, parts_present, said_once, shared_days
 from pyomo_sed.records.loading import SHEET
-from pyomo_sed.records.memory import within_memory
+from pyomo_sed.records.memory import require_memory, within_memory
 from pyomo_sed.records.names import find_name, folded, listed
 from pyomo_sed.records.power_answers import (
     Ask,
@@ -171,10 +171,15 @@ def _join(tables: list[PowerTable], answers: PowerAnswers) -> _Reading:
     """All tables on one clock and at the longest of their steps."""
     notes: list[str] = []
     rows = on_one_clock([part for table in tables for part in table.rows], answers.zone(), notes)
-    steps_s = {own_step_s(part) for part in rows}
+    own_steps_s = [own_step_s(part) for part in rows]
+    steps_s = set(own_steps_s)
     step_s = math.lcm(*steps_s)
     if len(steps_s) > 1:
         notes.append(f"the steps differ, so all series are averaged over {step_s // 60} minutes")
+    # Unlike wind speeds, fine steps are kept, so the days take as much room again as the table.
+    kept = [len(part.local_s) * own // step_s for part, own in zip(rows, own_steps_s, strict=True)]
+    cells = sum(count * len(part.series) for count, part in zip(kept, rows, strict=True))
+    require_memory(_where(tables), rows=sum(kept), cells=cells)
     stepped = [one for part in rows for one in step_means(part, step_s)]
     parts = list(zip((one for table in tables for one in table.taken), stepped, strict=True))
     series = _by_series(parts, answers.asks, notes)
