@@ -210,7 +210,7 @@ def against_plain(load_factor: float, plain: int, samples: int, cache: Path) -> 
     yield Figure(f"rts-gmlc: its bound from {subject.solver.asked} solves, MWh", bound_mwh)
     shed_mwh = plain_shedding_mwh(subject, plain, stem)
     plain_bound_mwh, long_bound_mwh = 1.96 * shed_mwh.std() / np.sqrt([PEAK_SOLVES, len(shed_mwh)])
-    yield Figure(f"rts-gmlc: LOLP of {len(shed_mwh)} plain solves", np.mean(shed_mwh > 1e-3))
+    yield Figure(f"rts-gmlc: LOLP of {len(shed_mwh)} plain solves", (shed_mwh > 1e-3).mean())
     yield Figure("rts-gmlc: their EENS, MWh", shed_mwh.mean())
     yield Figure("rts-gmlc: their bound, MWh", long_bound_mwh)
     yield Figure(f"rts-gmlc: the bound of {PEAK_SOLVES} plain solves, MWh", plain_bound_mwh)

@@ -1,7 +1,9 @@
 """LOLP, LOLH and EENS under forced outages, against every path of the units' states solved."""
 
 import functools
+import importlib
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -137,3 +139,20 @@ def test_the_bounds_of_a_ranking_hold_what_solving_every_scenario_finds():
     shed_mwh = (25 - wind_mw[:, 1]).clip(min=0)
     assert shedding.method == "ranked"
     assert_within_bounds(shedding, [(shed_mwh > 0).mean()] * 2 + [shed_mwh.mean()], widest=0.5)
+
+
+def test_commit_keeps_a_spare_unit_running_only_if_the_other_can_fail():
+    rules = {"commitment": {"initial_h": -1, "startup_cost": 500}}
+    units = [failing("main", "a", 100, 10), unit("spare", "a", linear=20, **rules)]
+    case = tiny(units, {"a": [80]})
+    assert sed.solve(case).online["spare"].tolist() == [0]
+    decision = sed.commit(case, forced_outages="steady", train=10, validate=60, jobs=1)
+    assert decision.online["spare"] == [1]
+    assert decision.expected_cost == approx(500 + 800 + RATE * 800, rel=0.005)
+
+
+def test_the_benchmarks_exact_values_are_exact(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    benchmark, (truth, *_) = importlib.import_module("benchmark_adequacy"), exact("plain")
+    assert benchmark.convolved(CASES["plain"]) == approx(truth[1:])
+    assert benchmark.enumerated(CASES["plain"]) == approx(truth[1:])

@@ -16,7 +16,7 @@ from pyomo_sed.scenarios.source import Draws
 from pyomo_sed.study.adequacy.importance import ImportanceSampler, Shortfalls
 from pyomo_sed.study.adequacy.tally import Outcome
 from pyomo_sed.study.responses import Response
-from pyomo_sed.study.sampling import Indices, evenly
+from pyomo_sed.study.sampling import Indices, evenly, hypercubes
 from pyomo_sed.study.settings import FEWEST_SOLVES
 from pyomo_sed.study.subjects import NOT_A_SAMPLE, Solves
 from pyomo_sed.study.training import Trained, Trainer
@@ -49,7 +49,7 @@ def sample_outages(
         warn(f"there are too few samples to hold rare shedding{_MISSED} samples")
         return trainer, trained, outcomes
     # Dealt in turn to the samples' batches, the solves show their own error in the jackknife.
-    places, batches = spare[evenly(len(spare), solved)], len(trainer.subjects[0].batches or [0])
+    places, batches = spare[evenly(len(spare), solved)], len(hypercubes(samples))
     places = places[np.argsort(np.argsort(np.arange(solved) % batches, kind="stable"))]
     return *_with_shortfalls(trainer, trained, short, places), outcomes
 
