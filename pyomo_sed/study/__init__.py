@@ -1,1 +1,1 @@
-"""From wind samples to the distribution of the cost, with its errors."""
+"""One pipeline from scenarios to a distribution: design, solve, emulate, bound, store."""

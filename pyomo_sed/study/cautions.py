@@ -1,11 +1,14 @@
 """When a study cannot be trusted, in plain words, with what to do about it."""
 
+from pyomo_sed.dispatch.limits import COMMITMENT_GAP, ROUNDING_GAP, relative_gap
+from pyomo_sed.records.names import listed
 from pyomo_sed.study.budget import ErrorBudget, Validation
 from pyomo_sed.study.estimate import Estimate
 from pyomo_sed.study.replay import Replay
 from pyomo_sed.study.settings import Settings
 from pyomo_sed.study.shedding import Shedding, shedding_cautions
 from pyomo_sed.study.statistics import CostStatistics
+from pyomo_sed.study.subjects import Subject
 
 # As shares of the cost's standard deviation.
 _TRUSTED_RMSE = 0.1
@@ -64,6 +67,27 @@ def tolerance_cautions(settings: Settings, relative_rmse: float, solves: int) ->
         f"scenarios the emulator's RMSE is {relative_rmse:.2g} standard deviations. Raise "
         "--max-solves"
     ]
+
+
+def held_cautions(subject: Subject) -> list[str]:
+    """What speaks against the commitment that the study chose for the forecast."""
+    held, cautions = subject.commitment, list[str]()
+    if held is None or held.forecast_cost is None or held.forecast_bound is None:
+        return cautions
+    unforeseen = {plant.id for plant in subject.case.plants if plant.forecast_mw is None}
+    plants = (one for one in subject.source.series if one.role == "plant")
+    if blank := [one.id for one in plants if one.id in unforeseen and not any(one.own_mw)]:
+        cautions.append(
+            f"the held commitment expects no power from {listed(blank)}, for lack of a "
+            "forecast_mw. Add one, or use --commitment per-scenario"
+        )
+    gap = relative_gap(held.forecast_cost, held.forecast_bound)
+    if gap > COMMITMENT_GAP + ROUNDING_GAP:
+        cautions.append(
+            f"the held commitment was proven only to a gap of {gap:.1%}. Find a better one with "
+            "`solve --time-limit`, and write it into the case as `online`"
+        )
+    return cautions
 
 
 def replay_cautions(

@@ -9,9 +9,9 @@ import numpy as np
 from pyomo_sed.dispatch.dispatcher import build_engine
 from pyomo_sed.dispatch.fast.prepare import Customize
 from pyomo_sed.dispatch.result import table_values
-from pyomo_sed.dispatch.schedules import own_mw
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
+from pyomo_sed.grid.series import own_values_mw
 from pyomo_sed.scenarios.source import Source
 from pyomo_sed.study.fingerprint import digest
 from pyomo_sed.study.options import Execution
@@ -106,7 +106,7 @@ class Committer(Runner):
         case, online, dropped, cost, bound = self._case, {}, [], None, None
         if mode == "held":
             if slow := slow_units(case):
-                forecast_mw = own_mw(case, self._series)
+                forecast_mw = own_values_mw(self._series, case.periods)
                 (found,) = self.run([forecast_mw], [array_key(forecast_mw)], "committing units")
                 units = (unit.id for unit in case.generators)
                 every = dict(zip(units, found["online"].T.astype(int).tolist(), strict=True))

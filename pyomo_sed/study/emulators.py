@@ -68,7 +68,7 @@ class Emulator:
         It is a constant if there are no series, or the responses differ by less than `tie`.
         """
         model = self.model.unfitted()
-        if np.ptp(response) < tie or not days.values_mw.size:
+        if len(response) < 2 or np.ptp(response) < tie or not days.values_mw.size:
             model = Constant(uses_gradients=self.uses_prices)
         lacks_inputs = not (self.uses_prices or days.coefficients.size)
         emulator = Emulator(model, _axes_of(days.values_mw) if lacks_inputs else None)

@@ -49,7 +49,7 @@ class Cost:
 
     @cached_property
     def unseen(self) -> Floats:
-        if len(self.known) == 1:
+        if len(self.known) < 3:
             return self.solved(self.known)
         return self.emulator.held_out(*self._data, self.progress)
 

@@ -5,7 +5,7 @@ import numpy as np
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.study.adequacy.tail import sample_outages
 from pyomo_sed.study.budget import budget_of, validation
-from pyomo_sed.study.cautions import emulator_cautions, replay_cautions
+from pyomo_sed.study.cautions import emulator_cautions, held_cautions, replay_cautions
 from pyomo_sed.study.drivers import find_drivers
 from pyomo_sed.study.options import Options, with_options
 from pyomo_sed.study.plan import Command, Plan, library_call
@@ -55,6 +55,7 @@ def _study(plan: Plan) -> Study:
     check = check_wind(source, plan.options.unseen_wind, response.emulator.predict, cost, samples)
     errors = budget_of(estimate, subject.batches, recorded, source.horizon_days)
     uncertainty = Uncertainty.of(source)
+    cautions += held_cautions(subject)
     cautions += emulator_cautions(settings, estimate, errors, shedding, tested)
     cautions += replay_cautions(cost, errors, replayed, of_speeds=check is not None)
     return Study(

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import pyomo_sed as sed
-from pyomo_sed.decisions.comparing.cautions import commitment_cautions
+from pyomo_sed.decisions.comparing.cautions import gap_cautions
 from tests.decisions.towns import SURPLUS, VOLL, all_schedules, town, wind
+from tests.study import valley
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.errors.SedWarning")
 LOAD_MW = [100, 125, 90]
@@ -100,6 +101,21 @@ def test_a_given_schedule_is_held_as_it_is():
     assert (study.commitment.online, study.commitment.forecast_cost) == ({}, None)
 
 
+def test_a_commitment_for_a_plant_without_a_forecast_is_doubted():
+    blank = town(LOAD_MW).derive(change={"wind_farms": {"hill": {"forecast_mw": None}}})
+    with pytest.warns(sed.SedWarning, match="expects no power from hill"):
+        study = sed.run_study(blank, scenarios=wind(WIND_MW))
+    best = least_cost(blank, np.zeros(3))
+    assert study.commitment.forecast_cost == pytest.approx(best, rel=0.011)
+    assert sed.run_study(blank, scenarios=wind(WIND_MW), commitment="per-scenario").cautions == []
+
+
+def test_a_commitment_that_nothing_is_left_to_decide_is_said_to_be_unused():
+    days = sed.Scenarios(["ridge"], [[10, 20, 30, 40]])
+    with pytest.warns(sed.SedWarning, match="commitment is unused"):
+        assert sed.run_study(valley.case(), scenarios=days, commitment="held").commitment is None
+
+
 def test_the_commands_show_the_commitment_and_the_whole_units(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sed.save_case(town(LOAD_MW), "town.json")
@@ -126,7 +142,7 @@ def test_a_saving_that_the_commitments_gaps_could_explain_is_doubted():
     def cautions(gap):
         bound = other.commitment.forecast_cost - gap
         loose = dataclasses.replace(other.commitment, forecast_bound=bound)
-        return commitment_cautions(other.saving, first.commitment, loose)
+        return gap_cautions(other.saving, first.commitment, loose)
 
     assert cautions(0) == []
     assert f"up to {-other.saving.mean:,.0f} $ more" in cautions(-other.saving.mean)[0]

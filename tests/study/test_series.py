@@ -73,6 +73,14 @@ def test_a_file_of_weighted_scenarios_keeps_its_order_and_its_weights(cli, files
     assert found == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_smallest_sets_are_solved_whole(count):
+    days = sed.Scenarios(NAMES, DAYS_MW[:count])
+    study = sed.run_study(valley.case(), scenarios=days)
+    assert study.costs == pytest.approx(true_cost(days.values), rel=1e-6)
+    assert (study.solves, study.errors.mean.total, study.cautions) == (count, 0, [])
+
+
 def test_recorded_days_are_emulated_in_the_order_of_their_dates(cli, files):
     command = ("study", "valley.json", "--scenarios", "actual.csv", "--train", 12)
     result = cli(*command, "--out", "out", "--json").json

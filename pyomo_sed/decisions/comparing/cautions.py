@@ -39,9 +39,7 @@ def saving_cautions(saving: Saving, estimate: Estimate, settings: Settings) -> l
     return cautions + tolerance_cautions(settings, saving.errors.relative_rmse, count)
 
 
-def commitment_cautions(
-    saving: Saving, first: Commitment | None, other: Commitment | None
-) -> list[str]:
+def gap_cautions(saving: Saving, first: Commitment | None, other: Commitment | None) -> list[str]:
     """Each held commitment is proven only to a gap, and no error of the saving covers that."""
     if first is None or other is None or first.online == other.online:
         return []

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from pyomo_sed.decisions.comparing.cautions import commitment_cautions, saving_cautions
+from pyomo_sed.decisions.comparing.cautions import gap_cautions, saving_cautions
 from pyomo_sed.decisions.comparing.result import (
     Comparison,
     ComparisonSummary,
@@ -21,6 +21,7 @@ from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.study.adequacy.tail import sample_outages
 from pyomo_sed.study.budget import bounds, validation
+from pyomo_sed.study.cautions import held_cautions
 from pyomo_sed.study.estimate import Estimate
 from pyomo_sed.study.options import Options, with_options
 from pyomo_sed.study.plan import Command, Plan, library_call
@@ -79,12 +80,13 @@ def _comparison(plan: Plan) -> Comparison:
     options, cautions = [], []
     for k, subject in enumerate(subjects):
         whole_units, own = plan.whole_units(subject, k, solves, costs[k])
+        own += held_cautions(subject)
         saving = None
         if k:
             response, estimate = trained.responses[k - 1], trained.estimates[k - 1]
             saving = _saving(trainer, response, estimate, unseen)
             own += saving_cautions(saving, estimate, settings)
-            own += commitment_cautions(saving, subjects[0].commitment, subject.commitment)
+            own += gap_cautions(saving, subjects[0].commitment, subject.commitment)
         option = Option(
             name=subject.name,
             cost=CostStatistics.of(costs[k], weights),
