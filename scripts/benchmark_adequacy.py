@@ -13,6 +13,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,9 +36,9 @@ from pyomo_sed.study.commitment import second_stage
 from pyomo_sed.study.options import Execution, Options
 from pyomo_sed.study.plan import Plan
 from pyomo_sed.study.sampling import draw_extra
-from pyomo_sed.study.shedding import Shedding, assess_shedding
+from pyomo_sed.study.shedding import assess_shedding
 from pyomo_sed.study.solving.solver import DaySolver
-from pyomo_sed.study.subjects import Solves, Subject
+from pyomo_sed.study.subjects import Solves
 
 MEASURES = ("LOLH", "EENS", "mean cost")
 LEAST_COVERAGE = 35 / 40
@@ -95,7 +96,7 @@ def weak_line() -> Case:
     ring = [("north", "east"), ("east", "city"), ("city", "west"), ("west", "north")]
     branches = [
         {"id": f"{a} to {b}", "from_bus": a, "to_bus": b, "x_pu": 0.1}
-        | {"rating_mw": 130 if b == "city" else 900}
+        | {"rating_mw": 160 if b == "city" else 900}
         for a, b in ring
     ]
     loads_mw = {"city": 330, "west": 110, "east": 150}
@@ -119,21 +120,17 @@ def planned(case: Case, **options: Any) -> Plan:
     return Plan.of({"": case}, Options(jobs=1, forced_outages="steady", **options), command=str)
 
 
-def assessed(case: Case, **options: Any) -> tuple[Subject, Shedding, Floats]:
-    """The steps of a study that give its `MEASURES`, and those with their bounds under them."""
+def with_cost(case: Case, **options: Any) -> Floats:
+    """The steps of a study that give its `MEASURES` and its LOLP, with their bounds under them."""
     plan = planned(case, **options)
     first = plan.trainer()
     trainer, trained, weighted = sample_outages(first, train(first), plan.settings.adequacy_solves)
     (subject,), (cost,) = trainer.subjects, trained.estimates
     (shed,) = assess_shedding([subject], weighted, trained.solves, trained.responses, [cost.values])
     cost_error = bounds(cost, subject.batches, None, 1)["mean"].total
-    values = [shed.lolh, shed.eens_mwh, cost.statistics.mean]
-    errors = [shed.lolh_error, shed.eens_mwh_error, cost_error]
-    return subject, shed, np.array([values, errors], float)
-
-
-def with_cost(case: Case, **options: Any) -> Floats:
-    return assessed(case, **options)[2]
+    values = [shed.lolh, shed.eens_mwh, cost.statistics.mean, shed.lolp]
+    errors = [shed.lolh_error, shed.eens_mwh_error, cost_error, shed.lolp_error]
+    return np.array([values, errors], float)
 
 
 def without_cost(case: Case, **options: Any) -> Floats:
@@ -188,27 +185,30 @@ def peak_day(load_factor: float, cache: Path) -> Case:
     return sed.load_case(path)
 
 
-def plain_shedding_mwh(subject: Subject, count: int, stem: Path) -> Floats:
+def plain_shedding_mwh(case: Case, count: int, stem: Path) -> Floats:
     """Of fresh scenarios from the study's source, solved a part at a time and kept."""
+    (source,) = planned(case).sources
 
     def measure(part: int) -> Floats:
-        days = draw_extra(subject.source, _SOLVES_PER_FILE, TRUTH_SEED, part)
-        return solver.solve(days.values_mw).shed_mwh
+        return solver.solve(
+            draw_extra(source, _SOLVES_PER_FILE, TRUTH_SEED, part).values_mw
+        ).shed_mwh
 
-    with DaySolver(subject.case, how=Execution(jobs=1), series=subject.source.series) as solver:
+    with DaySolver(case, how=Execution(jobs=1), series=source.series) as solver:
         parts = range(max(count // _SOLVES_PER_FILE, 1))
         return np.concatenate([kept(Path(f"{stem}_{part}.npy"), measure, part) for part in parts])
 
 
 def against_plain(load_factor: float, plain: int, samples: int, cache: Path) -> Iterator[Figure]:
-    case, stem = peak_day(load_factor, cache), cache / f"plain_{load_factor}"
-    options = {"train": PEAK_SOLVES, "samples": samples, "out": cache / f"study_{load_factor}"}
-    subject, shedding, found = assessed(case, commitment="held", **options)
-    eens_mwh, bound_mwh = found[:, MEASURES.index("EENS")]
-    yield Figure("rts-gmlc: LOLP", shedding.lolp)
+    case, stem = peak_day(load_factor, cache), cache / f"study_{load_factor}_{samples}"
+    study = partial(
+        with_cost, case, commitment="held", train=PEAK_SOLVES, samples=samples, out=stem
+    )
+    (_, eens_mwh, _, lolp), (_, bound_mwh, *_) = kept(Path(f"{stem}.npy"), study)
+    yield Figure("rts-gmlc: LOLP", lolp)
     yield Figure("rts-gmlc: EENS, MWh", eens_mwh)
-    yield Figure(f"rts-gmlc: its bound from {subject.solver.asked} solves, MWh", bound_mwh)
-    shed_mwh = plain_shedding_mwh(subject, plain, stem)
+    yield Figure(f"rts-gmlc: its bound from {PEAK_SOLVES} solves, MWh", bound_mwh)
+    shed_mwh = plain_shedding_mwh(case, plain, cache / f"plain_{load_factor}")
     plain_bound_mwh, long_bound_mwh = 1.96 * shed_mwh.std() / np.sqrt([PEAK_SOLVES, len(shed_mwh)])
     yield Figure(f"rts-gmlc: LOLP of {len(shed_mwh)} plain solves", (shed_mwh > 1e-3).mean())
     yield Figure("rts-gmlc: their EENS, MWh", shed_mwh.mean())
@@ -239,8 +239,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=40)
     parser.add_argument("--samples", type=int, default=1000, help="of the cost's distribution")
     parser.add_argument("--no-cost", action="store_true", help="for one-bus: skip the emulator")
-    parser.add_argument("--load-factor", type=float, default=1.1, help="for rts-gmlc")
-    parser.add_argument("--plain", type=int, default=4000, help="solves of the long plain run")
+    parser.add_argument("--load-factor", type=float, default=1.07, help="for rts-gmlc")
+    parser.add_argument("--plain", type=int, default=1500, help="solves of the long plain run")
     parser.add_argument("--cache", type=Path, help="a folder in which an interrupted run resumes")
     given = parser.parse_args()
     if (given.part == "one-bus") != bool(given.cases):
