@@ -10,6 +10,7 @@ import argparse
 import math
 import sys
 import time
+from collections.abc import Callable
 
 import pypsa
 
@@ -40,7 +41,7 @@ def main() -> None:
     parser.add_argument("--method", default="choose", help="HiGHS's method in PyPSA, such as hipo")
     parser.add_argument("--io-api", help="how PyPSA passes the model to HiGHS, such as direct")
     arguments = parser.parse_args()
-    jobs = {
+    jobs: dict[str, Callable[[], float]] = {
         "pyomo-sed": lambda: our_cost(arguments.network),
         f"PyPSA {pypsa.__version__}": lambda: pypsas_cost(
             arguments.network, arguments.method, arguments.io_api

@@ -184,6 +184,6 @@ def _add_fixed_cost(parts: Parts) -> None:
     parts.add("Load", name, bus=bus, p_set=1.0)
     parts.add("Generator", name, bus=bus, p_nom=1.0, marginal_cost=parts.fixed_cost / horizon_h)
     parts.ledger.note(
-        f"Assumed: {parts.fixed_cost:,.2f} $ of no-load and scheduled start costs are those of 1 MW "
-        f'on an island named "{bus}", so that the objective is the whole cost.'
+        f"Assumed: {parts.fixed_cost:,.2f} $ of no-load and scheduled start costs are those of "
+        f'1 MW on an island named "{bus}", so that the objective is the whole cost.'
     )

@@ -97,8 +97,8 @@ def _branches(
         warn_if_pypsa_ignores_angles(table.ledger, named(table.kind, table.among(special)))
     if table.inactive and not is_recent_pypsa():
         table.ledger.warn(
-            f"{named(table.kind, table.inactive)}: an inactive branch is open here and in PyPSA 1.4, "
-            "but the installed PyPSA may still tie the angles at its ends"
+            f"{named(table.kind, table.inactive)}: an inactive branch is open here and in "
+            "PyPSA 1.4, but the installed PyPSA may still tie the angles at its ends"
         )
     for at, name in enumerate(table.names):
         if starts[at] == ends[at] and not shift_deg[at]:

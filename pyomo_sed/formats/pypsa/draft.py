@@ -69,9 +69,10 @@ class Draft:
 
     def note_priced_lines(self) -> None:
         if self._behind_lines:
+            priced = named("here", self._behind_lines)
             self.ledger.note(
-                f"Assumed: a plant or store with a marginal cost ({named('here', self._behind_lines)}) "
-                "has a bus of its own, behind a DC line that bears that cost."
+                f"Assumed: a plant or store with a marginal cost ({priced}) has a bus of its own, "
+                "behind a DC line that bears that cost."
             )
 
 

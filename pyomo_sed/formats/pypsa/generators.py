@@ -120,8 +120,8 @@ class _Rules:
         if (both := switched & was_up & was_down).any() and not is_recent_pypsa():
             table.ledger.warn(
                 f"{named('Generator', table.among(both))} has both up_time_before (1 if not given) "
-                "and down_time_before, so it begins offline here and in PyPSA 1.4; for the installed "
-                "PyPSA to agree, set up_time_before to 0"
+                "and down_time_before, so it begins offline here and in PyPSA 1.4; for the "
+                "installed PyPSA to agree, set up_time_before to 0"
             )
 
     def of(self, at: int) -> dict[str, Any]:
