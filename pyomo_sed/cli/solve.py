@@ -65,6 +65,10 @@ def _say_dispatch(dispatch: "Dispatch") -> None:
     energy_mwh = case.period_hours * dispatch.generation_mw.to_numpy().sum()
     commits = any(unit.is_switched for unit in case.generators)
     rows = [["cost", f"{dispatch.cost:,.2f}", "$"]]
+    if any(unit.commitment for unit in case.generators):
+        parts = {"start-up": dispatch.startup_cost, "no-load": dispatch.no_load_cost}
+        parts |= {"shut-down": dispatch.shutdown_cost} if dispatch.shutdown_cost else {}
+        rows += [[f"  of which {name}", f"{cost:,.2f}", "$"] for name, cost in parts.items()]
     if commits:
         rows.append(["proven bound", f"{dispatch.bound:,.2f}", "$"])
         rows.append(["gap", f"{100 * dispatch.gap:.2f}", "%"])
@@ -72,8 +76,12 @@ def _say_dispatch(dispatch: "Dispatch") -> None:
     if case.wind_farms:
         wind_mwh = case.period_hours * dispatch.wind_used_mw.to_numpy().sum()
         rows.append(["wind used", f"{wind_mwh:,.1f}", "MWh"])
-        rows.append(["wind curtailed", f"{dispatch.curtailed_mwh:,.1f}", "MWh"])
+    if case.wind_farms or case.renewables:
+        curtailed = "renewables curtailed" if case.renewables else "wind curtailed"
+        rows.append([curtailed, f"{dispatch.curtailed_mwh:,.1f}", "MWh"])
     rows.append(["load shed", f"{dispatch.shed_mwh:,.1f}", "MWh"])
+    if dumped_mwh := case.period_hours * dispatch.surplus_mw.to_numpy().sum():
+        rows.append(["surplus dumped", f"{dumped_mwh:,.1f}", "MWh"])
     if case.reserves:
         short_mwh = case.period_hours * dispatch.reserve_shortfall_mw.to_numpy().sum()
         rows.append(["reserve shortfall", f"{short_mwh:,.1f}", "MWh"])
@@ -81,7 +89,11 @@ def _say_dispatch(dispatch: "Dispatch") -> None:
         rows.append(["emissions", f"{dispatch.emissions_t:,.1f}", "t"])
     if prices is not None:
         low, high = prices.to_numpy().min(), prices.to_numpy().max()
-        rows.append(["prices", f"{low:z,.2f} to {high:z,.2f}", "$/MWh"])
+        rows.append(["prices (LMP)", f"{low:z,.2f} to {high:z,.2f}", "$/MWh"])
+    if commits and dispatch.uplift is not None:
+        rows.append(["uplift (costs above revenues)", f"{dispatch.uplift:,.2f}", "$"])
+    if case.emission_cap_t is not None and dispatch.emission_cap_price is not None:
+        rows.append(["price of the emission cap", f"{dispatch.emission_cap_price:z,.2f}", "$/t"])
     say(f"{case.name}: {case.summary()}")
     say(_HEADINGS[dispatch.status] if commits else "Optimal dispatch")
     say_table(rows, "<><")

@@ -23,12 +23,17 @@ class NoSolutionError(Exception):
 
 
 def optimise(
-    problem: Problem, *, screened: bool = False, failed: set[str] | None = None
+    problem: Problem,
+    *,
+    screened: bool = False,
+    failed: set[str] | None = None,
+    first: tuple[str, ...] = (),
 ) -> Solution:
     """The optimum. A `screened` problem has few, dense rows and needs no presolve.
 
     Routes that fail are added to `failed`, and those in it are tried last: a method that stalls
-    on one round of constraint generation stalls on the next too.
+    on one round of constraint generation stalls on the next too. The routes in `first` go before
+    the usual ones.
     """
     failed = set() if failed is None else failed
     if (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any():
@@ -40,7 +45,9 @@ def optimise(
         return nothing
     failures: list[str] = []
     is_checked = False
-    for route in sorted(_routes(problem, screened), key=failed.__contains__):
+    for route in sorted(
+        dict.fromkeys([*first, *_routes(problem, screened)]), key=failed.__contains__
+    ):
         try:
             if route == "tangents":
                 solution = solve_by_tangents(problem, optimise)

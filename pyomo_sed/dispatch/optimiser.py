@@ -28,9 +28,7 @@ class Optimiser:
 
     def __init__(self, compiled: Compiled, *, guided: bool) -> None:
         self._compiled, self._guided = compiled, guided and bool(compiled.uncertain)
-        program = compiled.program
         self._commits = bool(len(compiled.switches))
-        self._is_warm = self._commits and not program.is_quadratic and program.integer is None
 
     @cached_property
     def structure(self) -> Structure:
@@ -87,6 +85,19 @@ class Optimiser:
                 lower, upper, guide=self._guide, hold_columns=not self._commits
             )
         return self._screener.solve(lower, upper, hold_columns=False)
+
+    @cached_property
+    def _is_warm(self) -> bool:
+        """Whether the simplex method serves: for a linear day that commitment or storage ties up.
+
+        A large one's PTDF rows would otherwise make one dense system for the interior-point method.
+        """
+        program, structure = self._compiled.program, self.structure
+        if program.is_quadratic or program.integer is not None:
+            return False
+        is_large = len(program.linear) > _LARGE_PERIOD * structure.periods
+        is_tied = (structure.required & (structure.first_period < structure.last_period)).any()
+        return self._commits or bool(is_large and is_tied and self._compiled.lines is not None)
 
     @cached_property
     def _screener(self) -> Screener:

@@ -10,12 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from pyomo_sed.dispatch.program import Problem, Sparse
+from pyomo_sed.dispatch.program import Flags, Problem, Sparse
 from pyomo_sed.grid.network import Floats, Ints
 
 
 class Twins:
-    """A linear problem, merged. Columns with different `marks` stay apart, and without marks all do.
+    """A linear problem, merged. Twins have equal `marks`, and none of them is kept `apart`.
 
     Attributes:
         problem: The merged problem. Each of its rows is the sum of a class of twin rows.
@@ -25,10 +25,8 @@ class Twins:
         means: The matrix that shares the sums out evenly.
     """
 
-    def __init__(self, whole: Problem, marks: Floats | None) -> None:
-        self.rows, columns = (np.arange(count) for count in whole.matrix.shape)
-        if marks is not None:
-            self.rows, columns = _colours(whole, marks)
+    def __init__(self, whole: Problem, marks: Floats, apart: Flags) -> None:
+        self.rows, columns = _colours(whole, marks, np.cumsum(apart) * apart)
         self.first = np.unique(columns, return_index=True)[1]
         self.sums, row_sums = _summing(columns), _summing(self.rows)
         self.means = (sp.diags(1 / np.bincount(columns)) @ self.sums).T.tocsr()
@@ -45,7 +43,7 @@ class Twins:
         )
 
 
-def _colours(problem: Problem, marks: Floats) -> tuple[Ints, Ints]:
+def _colours(problem: Problem, *marks: np.ndarray) -> tuple[Ints, Ints]:
     """The coarsest classes of rows and of columns whose members meet each other class alike."""
     generator = np.random.default_rng(0)
 
@@ -61,9 +59,9 @@ def _colours(problem: Problem, marks: Floats) -> tuple[Ints, Ints]:
         return classes(np.sum([tokens(classes(key)) for key in keys], axis=0))
 
     matrix = problem.matrix
-    integer = 0 * marks if problem.integer is None else problem.integer
+    integer = 0 * problem.linear if problem.integer is None else problem.integer
     rows = alike(problem.row_lower, problem.row_upper)
-    columns = alike(problem.linear, problem.lower, problem.upper, integer, marks)
+    columns = alike(problem.linear, problem.lower, problem.upper, integer, *marks)
     entries = tokens(classes(matrix.data)) | np.uint64(1)
     links = sp.csr_matrix((entries, matrix.indices, matrix.indptr), matrix.shape)
     count = -1

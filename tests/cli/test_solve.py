@@ -1,10 +1,12 @@
 import json
+import math
 import subprocess
 import sys
 
 import pytest
 
 import pyomo_sed as sed
+from pyomo_sed.cli import output
 from tests.dispatch.cases import farm, line, tiny, unit
 
 
@@ -47,3 +49,45 @@ def test_a_failure_has_its_status_and_prints_no_result(cli, tmp_path, name, stat
     run = cli("solve", tmp_path / name, "--json")
     assert (run.status, run.out) == (status, "")
     assert run.err.startswith("error: ")
+
+
+@pytest.fixture
+def peaker_case(tmp_path):
+    """The peaker starts for the second hour, where its marginal cost sets the price."""
+    peaker = unit("peaker", "a", p_min_mw=10, commitment={"startup_cost": 500, "initial_h": -1})
+    peaker["cost"] = {"constant": 200, "linear": 30}
+    sed.save_case(tiny([unit("base", "a"), peaker], {"a": [80, 150]}), tmp_path / "case.json")
+    return tmp_path / "case.json"
+
+
+def test_the_summary_of_a_commitment_has_its_costs_bound_and_gap(cli, peaker_case):
+    run = cli("solve", peaker_case, "--gap", 0)
+    rows = [" ".join(row.split()) for row in run.out.splitlines()]
+    assert rows[1:7] == [
+        "Commitment and dispatch, optimal within the gap",
+        "cost 4,000.00 $",
+        "of which start-up 500.00 $",
+        "of which no-load 200.00 $",
+        "proven bound 4,000.00 $",
+        "gap 0.00 %",
+    ]
+    assert "uplift (costs above revenues) 700.00 $" in rows
+
+
+def test_bench_times_each_solver_to_the_gap(cli, peaker_case):
+    run = cli("bench", peaker_case, "--solver=highs", "--solver=highs-simplex", "--json")
+    for result in run.json["results"]:
+        assert (result["status"], result["cost"]) == ("optimal", pytest.approx(4000))
+        assert 3960 <= result["bound"] <= 4000.001 and result["solve_s"] > 0
+
+
+def test_a_log_gets_a_line_whenever_the_gap_has_moved(monkeypatch, capsys):
+    monkeypatch.setattr(output, "_LOG_SECONDS", -1)
+    with output.gap_line() as show:
+        for cost, bound in [(math.inf, 900), (1000, 900), (1000, 900), (1000, 995)]:
+            show(cost, bound)
+    assert capsys.readouterr().err.splitlines() == [
+        "committing: bound 900 $, no schedule yet",
+        "committing: cost 1,000 $, bound 900 $, gap 10.00%",
+        "committing: cost 1,000 $, bound 995 $, gap 0.50%",
+    ]

@@ -176,3 +176,12 @@ def test_no_number_is_reported_when_every_route_stops_short(monkeypatch):
     cripple(monkeypatch, "hipo-normal", "hipo-augmented")
     with pytest.raises(sed.SolverError, match=r"no optimum by any route.*iteration limit"):
         sed.solve(sed.load_case("ieee118"))
+
+
+@pytest.mark.parametrize("solver", ["highs", "highs-simplex", "highs-ipx"])
+def test_tied_prices_are_the_cost_of_more_load_on_every_path(solver):
+    """The cheap unit is exactly at its limit, so any price from 10 to 30 is a valid dual."""
+    units = [unit("cheap", "a"), unit("dear", "a", linear=30)]
+    case = tiny(units, {"a": [120, 0]}, wind_farms=[farm("w", "a", [20, 0])])
+    for day in sed.solve(case, solver=solver), sed.Dispatcher(case).solve():
+        assert day.prices["a"].tolist() == approx([30, 10], abs=1e-4)

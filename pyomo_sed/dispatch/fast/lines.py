@@ -24,8 +24,9 @@ LINE_ROW = np.dtype(
     ]
 )
 LineRows = np.ndarray[tuple[int, ...], np.dtype[np.void]]
-# A limit counts as nearly reached within this share of its range.
-_NEAR = 0.03
+# A limit counts as nearly reached within the first share of its range, and as at risk within
+# the second.
+_NEAR, _AT_RISK = 0.03, 0.12
 # Relieving the worst lines relieves many others, so a period takes only so many at a time.
 _NEW_LINES = 20
 _KEPT_PTDF_ENTRIES = 25_000_000
@@ -114,9 +115,9 @@ class Lines:
         room_mw, side = rows["limit_mw"] - at_rest_mw, rows["side"]
         return np.where(side < 0, room_mw, -np.inf), np.where(side > 0, room_mw, np.inf)
 
-    def missing(self, flows_mw: Floats, known: LineRows) -> LineRows:
+    def missing(self, flows_mw: Floats, known: LineRows, margin: float = _NEAR) -> LineRows:
         """The limits that are not `known` and are nearly reached, or passed; the worst first."""
-        rows, shares = self.reached(flows_mw, _NEAR)
+        rows, shares = self.reached(flows_mw, margin)
         if len(rows) and len(known):
             keys, present = self._keys(rows), np.sort(self._keys(known))
             new = present[present.searchsorted(keys, "right") - 1] != keys
@@ -137,6 +138,12 @@ class Lines:
         rows = self.missing(flows_mw, known)
         is_passed = (passed_mw(rows, flows_mw) > FEASIBILITY).any()
         return self.worth_adding(rows, known) if is_passed else rows[:0]
+
+    def at_risk(self, flows_mw: Floats, known: LineRows) -> LineRows:
+        """Limits that are `known` in other periods, and that another schedule could well pass."""
+        rows, per_period = self.missing(flows_mw, known, _AT_RISK), 2 * self._branches
+        per_period *= self._branches + 1
+        return rows[np.isin(self._keys(rows) % per_period, self._keys(known) % per_period)]
 
     def _keys(self, rows: LineRows) -> Ints:
         limit = (rows["period"] * self._branches + rows["branch"]) * 2 + (rows["side"] > 0)

@@ -72,7 +72,9 @@ def settle_ties(compiled: Compiled, structure: Structure, iterate: Iterate) -> N
                     matrix=sp.hstack([matrix[:, used], -own, slack], "csr"),
                     row_lower=more_load,
                     row_upper=more_load,
-                )
+                ),
+                # No step at all is dual feasible, and dense PTDF rows slow the other methods.
+                first=() if compiled.lines is None else ("simplex-small",),
             )
             if (short := step.x[len(costs) :] > FEASIBILITY).any():
                 more_load[asked[short]] = 0

@@ -53,9 +53,8 @@ class WarmSimplex:
         program, rows = compiled.program, structure.has_columns
         lower, upper = structure.bound_rows.column_bounds(program.lower[program.input_columns])
         marks = np.zeros(len(lower)) if compiled.lines is None else compiled.lines.bus_marks()
-        # What a scenario moves has no twin.
-        moved = np.r_[program.input_columns.ravel(), np.flatnonzero(structure.follows_inputs)]
-        marks[moved] = marks.max(initial=0) + 1 + np.arange(len(moved))
+        moved = structure.follows_inputs.copy()
+        moved[program.input_columns] = True
         whole = dataclasses.replace(
             program,
             lower=lower,
@@ -64,7 +63,7 @@ class WarmSimplex:
             row_lower=program.row_lower[rows],
             row_upper=program.row_upper[rows],
         )
-        self._twins = Twins(whole, marks)
+        self._twins = Twins(whole, marks, apart=moved)
 
     def solve(self, lower: Floats, upper: Floats, start: Start | None) -> Iterate:
         """The optimum within a scenario's bounds on the columns, or `InfeasibleIterateError`."""
@@ -88,6 +87,8 @@ class WarmSimplex:
             raise InfeasibleIterateError(iterate)
         bounds = {"lower": twins.sums @ lower, "upper": twins.sums @ upper}
         instance = Instance(dataclasses.replace(twins.problem, **bounds), solver="simplex")
+        if not len(compiled.switches):
+            instance.set(presolve="off")  # it finds nothing among balances and storage
         new_lines = iterate.line_rows if start is None else start.line_rows
         while True:
             if lines is not None and len(new_lines):

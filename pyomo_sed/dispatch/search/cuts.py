@@ -48,12 +48,13 @@ class OuterApproximation:
                 marks[columns] += lines.bus_marks(seed=copy)
         return marks
 
-    def missing_lines(self, x: Floats) -> Rows | None:
-        """Add and return the line limits that a point violates, and those that it nearly does."""
+    def missing_lines(self, x: Floats, *, at_risk: bool = False) -> Rows | None:
+        """Add and return the line limits that a point violates or nears, or those `at_risk`."""
         task, found = self._task, []
         for copy, columns in enumerate(task.places if task.lines else ()):
             assert task.lines is not None
-            rows = task.lines.violated(task.lines.flows_mw(x[columns]), self.line_rows[copy])
+            find = task.lines.at_risk if at_risk else task.lines.violated
+            rows = find(task.lines.flows_mw(x[columns]), self.line_rows[copy])
             if len(rows):
                 self.line_rows[copy] = np.concatenate([self.line_rows[copy], rows], dtype=LINE_ROW)
                 limits = task.lines.row_limits(rows)

@@ -14,6 +14,9 @@ _NEARLY_ON = 0.75
 # Shares of the gap that is left: what one step's cheap roundings may cost by estimate, and the
 # rise below which the other way of rounding is not worth a solve.
 _BATCH_SHARE, _SLIGHT_SHARE = 0.15, 0.03
+# The estimates are far too high where units are small, so after a step that cost less than this
+# share the next is bolder by this factor.
+_NEGLIGIBLE_SHARE, _BOLDER = 0.005, 3.0
 
 
 class Dive:
@@ -43,21 +46,27 @@ class Dive:
 
         The further the cost is below `target`, the bolder the steps.
         """
+        share, hopeless = _BATCH_SHARE, 2 * target - self._problem.objective(x)
         while (split := self._integer & (abs(x - x.round()) > WHOLE)).any():
             columns = np.flatnonzero(split & self._is_on if split[self._is_on].any() else split)
-            room = max(target - self._problem.objective(x), 0.0)
-            part = x[columns] % 1
-            batch = columns[(part > _NEARLY_ON) | self._are_cheap(columns, part, room)]
+            cost, part = self._problem.objective(x), x[columns] % 1
+            room = max(target - cost, 0.0)
+            batch = columns[(part > _NEARLY_ON) | self._are_cheap(columns, part, share * room)]
+            if cost > hopeless:  # branching must mend this schedule anyway, so finish it soon
+                batch = columns[part >= part.max() / 2]
             found = self._rounded(x, batch, up=True) if len(batch) else None
             x = self._decided(x, columns, room) if found is None else found
+            was_free = self._problem.objective(x) - cost < _NEGLIGIBLE_SHARE * room
+            share = min(share * _BOLDER, 1e3) if was_free else _BATCH_SHARE
         return x
 
-    def _are_cheap(self, columns: Ints, part: Floats, room: float) -> Flags:
+    def _are_cheap(self, columns: Ints, part: Floats, budget: float) -> Flags:
+        """The columns of the units that are cheapest to round up, as far as the budget goes."""
         estimates = (1 - part) * self._price[columns]
         _, units = np.unique(self._unit[columns], return_inverse=True)
         by_unit = np.bincount(units, estimates)
         order = by_unit.argsort(kind="stable")
-        return np.isin(units, order[by_unit[order].cumsum() < _BATCH_SHARE * room])
+        return np.isin(units, order[by_unit[order].cumsum() < budget])
 
     def _decided(self, x: Floats, columns: Ints, room: float) -> Floats:
         """Round the largest fraction, with its like in the same unit, the cheaper way."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_sed.dispatch.program import Problem
+from pyomo_sed.dispatch.program import Flags, Problem
 from pyomo_sed.dispatch.search.cuts import OuterApproximation, Rows
 from pyomo_sed.dispatch.twins import Twins
 from pyomo_sed.grid.network import Floats
@@ -11,12 +11,12 @@ from pyomo_sed.grid.network import Floats
 class Merged:
     """A row that joins the approximation later joins this too, as the mean over its twins.
 
-    Unless it `merges`, it is the approximation itself. `first` and `sums` are those of `Twins`.
+    The columns that are `apart` get no twins. `first` and `sums` are those of `Twins`.
     """
 
-    def __init__(self, outer: OuterApproximation, *, merges: bool) -> None:
+    def __init__(self, outer: OuterApproximation, apart: Flags) -> None:
         self._outer = outer
-        self._twins = Twins(outer.problem, outer.bus_marks() if merges else None)
+        self._twins = Twins(outer.problem, outer.bus_marks(), apart)
         self.first, self.sums = self._twins.first, self._twins.sums
 
     @property

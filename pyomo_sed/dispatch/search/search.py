@@ -1,9 +1,9 @@
 """Finds a commitment and proves how near the optimum it is.
 
-HiGHS is slow to find good schedules, not to bound them. So the relaxation gives the bound, a dive
-rounds it to a schedule, and small mixed-integer problems improve that. Only if the gap is still
-open does HiGHS branch on the whole problem. No step looks at the clock but to stop, so a search
-that reaches its gap gives the same schedule on every run.
+HiGHS is slow to find good schedules, not to bound them. So, with identical units merged, the
+relaxation gives the bound, a dive rounds it to a schedule, and a small mixed-integer problem
+improves that. Only if the gap is still open does HiGHS branch on the whole problem. No step looks
+at the clock but to stop, so a search that reaches its gap gives the same schedule on every run.
 """
 
 import contextlib
@@ -16,7 +16,7 @@ import numpy as np
 
 from pyomo_sed.dispatch.fast.lines import LineRows
 from pyomo_sed.dispatch.highs import EXACT_GAP, NotOptimalError, branch
-from pyomo_sed.dispatch.limits import Limits
+from pyomo_sed.dispatch.limits import Limits, relative_gap
 from pyomo_sed.dispatch.optimise import UNBOUNDED, NoSolutionError
 from pyomo_sed.dispatch.program import Flags
 from pyomo_sed.dispatch.search.cuts import OuterApproximation
@@ -28,7 +28,8 @@ from pyomo_sed.dispatch.search.task import Task
 from pyomo_sed.errors import SolverError
 from pyomo_sed.grid.network import Floats, Ints
 
-_NEIGHBOURHOOD_NODES = 200
+# A neighbourhood is searched to this share of the gap, or for this many nodes.
+_NEIGHBOURHOOD_GAP, _NEIGHBOURHOOD_NODES = 0.25, 200
 # A schedule of counts that was found in time gets this long to be shared out among the twins.
 _GRACE_SECONDS = 30.0
 _MOST_ROUNDS = 50
@@ -84,7 +85,14 @@ class _Search:
         self.outer = OuterApproximation(task)
         self.best: Floats | None = None
         self.cost, self.bound = math.inf, -math.inf
-        self._merged = Merged(self.outer, merges=True)
+        count = len(self.outer.problem.linear)
+        self._unit, on = (
+            np.pad(meaning, (0, count - len(meaning)), constant_values=-1)
+            for meaning in (task.unit, task.on)
+        )
+        self._is_on: Flags = on == np.arange(count)
+        self._apart = np.zeros(count, bool)
+        self._merged = Merged(self.outer, self._apart)
         # Tangents may take up a tenth of the gap.
         self._tolerance = max(limits.gap / 10, EXACT_GAP)
 
@@ -95,14 +103,16 @@ class _Search:
     def run(self, starts: Sequence[Floats]) -> None:
         self._tell()
         for start in starts:
-            self._try_schedule(np.pad(start, (0, len(self.outer.problem.linear) - len(start))))
-        self._round_the_relaxation()
-        self._branch_on_all()
+            self._try_schedule(np.pad(start, (0, len(self._apart) - len(start))))
+        self._improve(self._round_the_relaxation())
+        whole = self.outer.problem
+        self._branch_until_true(whole.lower, whole.upper, is_whole=True)
         if self._merged.has_twins and not self._is_done:
-            self._merged = Merged(self.outer, merges=False)
-            self._branch_on_all()
+            self._part(np.ones(len(self._apart), bool))
+            self._branch_until_true(whole.lower, whole.upper, is_whole=True)
 
-    def _round_the_relaxation(self) -> None:
+    def _round_the_relaxation(self) -> Floats:
+        """Take the relaxation's bound and a dive's schedule, and return the relaxed optimum."""
         merged, problem = self._merged, self._merged.problem
         root = Relaxation(merged, problem.lower, problem.upper, self._limits)
         relaxed = root.solve(self._tolerance)
@@ -110,41 +120,58 @@ class _Search:
         self._tell()
         if problem.integer is None:
             self._keep(merged.shared_evenly(relaxed))
-        if self._is_done or problem.integer is None:
-            return
-        unit, on = (
-            self._for_all_columns(of)[merged.first] for of in (self._task.unit, self._task.on)
-        )
-        dive = Dive(root, problem, unit, on == merged.first, self._tolerance)
-        target = self.bound + self._limits.gap * abs(self.bound)
-        with contextlib.suppress(NoSolutionError, NotOptimalError):
-            self._try_counts(dive.schedule(relaxed, target))
-        del dive, root
-        self._improve(relaxed, on == merged.first)
+        elif not self._is_done:
+            meanings = self._unit[merged.first], self._is_on[merged.first]
+            dive = Dive(root, problem, *meanings, self._tolerance)
+            target = self.bound + self._limits.gap * abs(self.bound)
+            with contextlib.suppress(NoSolutionError, NotOptimalError):
+                self._try_counts(dive.schedule(relaxed, target))
+        return merged.shared_evenly(relaxed)
 
-    def _improve(self, relaxed: Floats, is_on: Flags) -> None:
+    def _improve(self, relaxed: Floats) -> None:
         """Branch only where the best schedule and the relaxation differ (Danna et al. 2005)."""
-        if self._is_done or self.best is None or not is_on.any():
+        if self._is_done or self.best is None or not self._is_on.any():
             return
-        problem, counts = self._merged.problem, self._merged.sums @ self.best
-        lower = np.where(is_on, np.floor(np.minimum(counts, relaxed) + WHOLE), problem.lower)
-        upper = np.where(is_on, np.ceil(np.maximum(counts, relaxed) - WHOLE), problem.upper)
-        with contextlib.suppress(NoSolutionError, NotOptimalError):
-            options = {"mip_rel_gap": self._tolerance, "mip_max_nodes": _NEIGHBOURHOOD_NODES}
-            self._branch(lower, upper, is_whole=False, **options)
+        # A line that HiGHS's answer passes costs a whole new run.
+        for x in self.best, relaxed:
+            self.outer.missing_lines(x, at_risk=True)
+        whole, both = self.outer.problem, np.array([self.best, relaxed])
+        lower = np.where(self._is_on, np.floor(both.min(axis=0) + WHOLE), whole.lower)
+        upper = np.where(self._is_on, np.ceil(both.max(axis=0) - WHOLE), whole.upper)
+        self._search_within(lower, upper)
 
-    def _branch_on_all(self) -> None:
-        """Again and again, as long as the answers show that lines or tangents were missing."""
+    def _repair(self, x: Floats, periods: Ints) -> None:
+        """Branch on every unit in these periods and those next to them, and on none elsewhere."""
+        whole, held = self.outer.problem, self._is_on.copy()
+        held[: len(self._task.period)] &= ~np.isin(
+            self._task.period, [periods - 1, periods, periods + 1]
+        )
+        self._search_within(*(np.where(held, x.round(), b) for b in (whole.lower, whole.upper)))
+
+    def _search_within(self, lower: Floats, upper: Floats) -> None:
+        gap = max(_NEIGHBOURHOOD_GAP * self._limits.gap, EXACT_GAP)
+        with contextlib.suppress(NoSolutionError, NotOptimalError):
+            self._branch_until_true(
+                lower, upper, is_whole=False, mip_rel_gap=gap, mip_max_nodes=_NEIGHBOURHOOD_NODES
+            )
+
+    def _branch_until_true(self, lower: Floats, upper: Floats, **options: Any) -> None:
+        """Again and again, while the answers show missing lines or tangents, or false twins."""
         for _ in range(_MOST_ROUNDS):
             if self._is_done:
                 return
-            problem, rows = self._merged.problem, len(self.outer.problem.row_lower)
-            self._branch(problem.lower, problem.upper, is_whole=True)
-            if len(self.outer.problem.row_lower) == rows:
+            merged, rows = self._merged, len(self.outer.problem.row_lower)
+            promised = self._branch(merged.sums @ lower, merged.sums @ upper, **options)
+            if (
+                not options["is_whole"]
+                and relative_gap(self.cost, promised) < options["mip_rel_gap"]
+            ):
+                return
+            if len(self.outer.problem.row_lower) == rows and self._merged is merged:
                 return
 
-    def _branch(self, lower: Floats, upper: Floats, *, is_whole: bool, **options: Any) -> None:
-        """Let HiGHS branch within these bounds. Only the whole problem's bound is the task's."""
+    def _branch(self, lower: Floats, upper: Floats, *, is_whole: bool, **options: Any) -> float:
+        """What HiGHS's best costs within these bounds. Only the whole problem's bound holds."""
         merged = self._merged
         reduction = Reduction(merged.problem, lower, upper)
         if not reduction.integer.any():
@@ -152,7 +179,7 @@ class _Search:
             if is_whole:
                 self.bound = max(self.bound, merged.problem.objective(x))
             self._try_counts(x)
-            return
+            return merged.problem.objective(x)
         margin = self._tolerance * self._task.problem.is_quadratic
         options = {"mip_rel_gap": max(self._limits.gap - 2 * margin, EXACT_GAP)} | options
         start = None if self.best is None else (merged.sums @ self.best)[reduction.columns]
@@ -174,51 +201,75 @@ class _Search:
             self.bound = max(self.bound, bound)
         if found is not None and not self._is_done:
             x = reduction.expanded(found.x)
-            merged.missing_lines(x)
+            if merged.missing_lines(x) is not None:
+                self.outer.missing_lines(merged.shared_evenly(x), at_risk=True)
             merged.missing_tangents(x, self._tolerance)
             self._try_counts(x)
         self._tell()
         if status == "Time limit reached":
             raise OutOfTimeError
+        return math.inf if found is None else reduction.problem.objective(found.x)
 
     def _try_counts(self, counts: Floats) -> None:
-        """Share a merged solution out among the twins, and try that schedule."""
+        """Try a merged solution's schedule, and part twins that cannot do what their sum did."""
         merged, problem = self._merged, self.outer.problem
-        x = merged.shared_evenly(counts)
-        if problem.integer is None or (abs(x - x.round())[problem.integer] < WHOLE).all():
-            self._try_schedule(x)
+        even = merged.shared_evenly(counts)
+        mixed = abs(even - even.round()) > WHOLE
+        mixed &= False if problem.integer is None else problem.integer
+        if not mixed.any():
+            self._try_schedule(even)
             return
-        # The counts of starts and stops are left free, which gives the twins room to take turns.
-        on, unit = self._for_all_columns(self._task.on), self._for_all_columns(self._task.unit)
-        decided = problem.integer & ((on == np.arange(len(on))) | (unit < 0))
-        rows = decided[merged.first]
-        totals = counts[rows].round()
-        with contextlib.suppress(NoSolutionError):
-            shared = problem.with_rows(merged.sums[rows], totals, totals)
-            reduction = Reduction(shared, problem.lower, problem.upper)
-            _, found, _ = branch(
-                reduction.whole_problem(),
-                max(self._limits.seconds_left(), _GRACE_SECONDS),
-                mip_rel_gap=max(self._tolerance / 10, EXACT_GAP),
-                mip_max_nodes=_NEIGHBOURHOOD_NODES,
-            )
-            if found is not None:
-                self._try_schedule(reduction.expanded(found.x))
+        schedule = self._shared_out(counts)
+        x = None if schedule is None else self._try_schedule(schedule)
+        dearer = np.zeros(0, np.intp)
+        if x is not None:
+            count, allowed = len(self._task.period), self._tolerance * abs(problem.objective(x))
+            if problem.linear @ (x - even) <= allowed:
+                return
+            extra = np.bincount(self._task.period, (problem.linear * (x - even))[:count])
+            dearer = np.flatnonzero(extra > allowed / len(extra))
+            # A stop limits the period before it.
+            mixed[:count] &= np.isin(self._task.period, [dearer, dearer + 1])
+        if mixed.any() and not self._is_done:
+            self._part(mixed)
+            if x is not None and problem.objective(even) < self.cost - allowed:
+                self._repair(x, dearer)
 
-    def _try_schedule(self, x: Floats) -> None:
-        """Dispatch for a point's integer columns, and keep the result if it is the best so far."""
+    def _shared_out(self, counts: Floats) -> Floats | None:
+        """A schedule with these numbers of twins on. They may start and stop to take turns."""
+        merged, problem = self._merged, self.outer.problem
+        assert problem.integer is not None
+        rows = (problem.integer & (self._is_on | (self._unit < 0)))[merged.first]
+        counted = problem.with_rows(merged.sums[rows], counts[rows].round(), counts[rows].round())
+        try:
+            reduction = Reduction(counted, problem.lower, problem.upper)
+        except NoSolutionError:
+            return None
+        _, found, _ = branch(
+            reduction.whole_problem(),
+            max(self._limits.seconds_left(), _GRACE_SECONDS),
+            mip_rel_gap=max(self._tolerance / 10, EXACT_GAP),
+            mip_max_nodes=_NEIGHBOURHOOD_NODES,
+        )
+        return None if found is None else reduction.expanded(found.x)
+
+    def _part(self, columns: Flags) -> None:
+        self._apart |= columns
+        self._merged = Merged(self.outer, self._apart)
+
+    def _try_schedule(self, x: Floats) -> Floats | None:
+        """The dispatch for a point's integer columns, which is kept if it is the best so far."""
         problem = self.outer.problem
         fixed = problem if problem.integer is None else problem.with_integers_fixed(x)
         if (fixed.lower < problem.lower).any() or (fixed.upper > problem.upper).any():
-            return
-        # A schedule that was found in time is worth its dispatch, even after the time limit.
-        with contextlib.suppress(NoSolutionError):
+            return None
+        try:
+            # A schedule that was found in time is worth its dispatch, even after the time limit.
             dispatch = Relaxation(self.outer, fixed.lower, fixed.upper, Limits())
-            self._keep(dispatch.solve(self._tolerance / 10))
-
-    def _for_all_columns(self, meanings: Ints) -> Ints:
-        more = len(self.outer.problem.linear) - len(meanings)
-        return np.pad(meanings, (0, more), constant_values=-1)
+            self._keep(x := dispatch.solve(self._tolerance / 10))
+        except NoSolutionError:
+            return None
+        return x
 
     def _keep(self, x: Floats) -> None:
         if (cost := self.outer.cost(x)) < self.cost:

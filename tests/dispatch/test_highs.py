@@ -1,0 +1,93 @@
+"""HiGHS's traps: options that it refuses, its threads, and runs that do not hear Ctrl-C."""
+
+import _thread
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import highspy
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from pytest import approx
+
+import pyomo_sed as sed
+from pyomo_sed.dispatch import highs
+from pyomo_sed.dispatch.program import Problem
+from tests.dispatch.cases import random_case, tiny, unit
+
+CASE = tiny([unit("g", "a", quadratic=0.1)], {"a": [50]})
+
+
+def test_an_option_that_highs_refuses_is_an_error():
+    with pytest.raises(sed.SolverError, match="refuses the option solver = 'guess'"):
+        highs.Instance(solver="guess")
+
+
+def test_without_hipo_a_solve_is_right_and_says_why_it_is_slow(tmp_path):
+    case = random_case(2, linear=False)
+    sed.save_case(case, tmp_path / "case.json")
+    script = (
+        "import sys; sys.modules['highspy_extras'] = None; import pyomo_sed as sed; "
+        f"print(sed.solve(sed.load_case({str(tmp_path / 'case.json')!r})).cost)"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "HiPO is not installed" in run.stderr and "highspy[extras]" in run.stderr
+    assert float(run.stdout.split()[-1]) == approx(sed.solve(case).cost, rel=1e-6)
+
+
+def test_a_users_own_highspy_with_two_threads_works_before_and_after():
+    def users_own():
+        own = highspy.Highs()
+        own.setOptionValue("output_flag", False)
+        own.setOptionValue("threads", 2)
+        own.minimize(own.addVariable(lb=3))
+        return own.getModelStatus(), own.getObjectiveValue()
+
+    try:
+        for _ in range(2):
+            assert sed.solve(CASE).cost == approx(750)
+            assert users_own() == (highspy.HighsModelStatus.kOptimal, 3)
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def endless(route):
+    """A market-split problem, or a large random linear program: each takes many minutes."""
+    rng, is_whole = np.random.default_rng(0), route == "mip"
+    count = 60 if is_whole else 12_000
+    if is_whole:
+        matrix = sp.csr_matrix(rng.integers(100, size=(7, count)).astype(float))
+    else:
+        places = rng.integers(count // 2, size=8 * count), np.repeat(np.arange(count), 8)
+        matrix = sp.csr_matrix((rng.random(8 * count), places))
+    half = (matrix @ np.full(count, 0.5)).round(0 if is_whole else 9)
+    zeros = np.zeros(count)
+    return Problem(
+        linear=rng.random(count),
+        curvature=zeros,
+        lower=zeros,
+        upper=zeros + 1,
+        integer=zeros == 0 if is_whole else None,
+        matrix=matrix,
+        row_lower=half,
+        row_upper=half,
+    )
+
+
+@pytest.mark.parametrize("route", ["mip", "simplex", "ipx"])
+def test_ctrl_c_stops_highs(route):
+    problem, handler = endless(route), signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            highs.run(problem, route)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    # Only a run that has really stopped ends its thread before this patience does.
+    deadline = time.monotonic() + 30
+    while any(thread.name == "HiGHS" for thread in threading.enumerate()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
