@@ -14,10 +14,10 @@ from pyomo_sed.formats.matpower.rows import Row, cost_of, rows_of
 from pyomo_sed.formats.matpower.script import read_case_data
 from pyomo_sed.formats.matpower.statements import CodeError
 from pyomo_sed.formats.source import CaseSource, Imported
+from pyomo_sed.formats.translation import UNLIMITED_FROM_MW, beyond_any_mw
 from pyomo_sed.grid.messages import counted, quoted, shown
 from pyomo_sed.grid.schema import Branch, Bus, Case, DcLine, Generator, Load
 
-_UNRATED_FROM_MW = 1e10
 _USER_TERMS = {"A": "constraints (mpc.A)", "N": "costs (mpc.N)"}
 # Names, and the results of a solved case. Any other field may hold part of the user's problem.
 _DESCRIPTIVE = re.compile(
@@ -185,7 +185,7 @@ class _Importer:
         )
 
     def _finite_mw(self, limit_mw: float) -> float:
-        if abs(limit_mw) < _UNRATED_FROM_MW:
+        if abs(limit_mw) < UNLIMITED_FROM_MW:
             return limit_mw
         self._notes.append(f"Assumed: an infinite power limit is {self._unlimited_mw:,.0f} MW.")
         return math.copysign(self._unlimited_mw, limit_mw)
@@ -252,7 +252,7 @@ def _require_a_case(data: CaseData) -> None:
     if data.version not in ("1", "2"):
         raise CodeError(f"mpc.version is {quoted(data.version)}, but this release reads 1 and 2")
     base = data.tables["baseMVA"]
-    if base.values.size != 1 or not 0 < base.values.item() < _UNRATED_FROM_MW:
+    if base.values.size != 1 or not 0 < base.values.item() < UNLIMITED_FROM_MW:
         raise CodeError("mpc.baseMVA must be one positive number", next(iter(base.lines), None))
     if "gencost" not in data.tables or not data.tables["gencost"].values.size:
         raise CodeError("it has no mpc.gencost, and a dispatch needs the generators' costs")
@@ -276,7 +276,7 @@ def _by_bus_number(rows: Iterable[Row]) -> dict[str, Row]:
 
 
 def _rating_mw(rating: float) -> float | None:
-    return rating if rating != 0 and rating < _UNRATED_FROM_MW else None
+    return rating if rating != 0 and rating < UNLIMITED_FROM_MW else None
 
 
 def _angle_limits_deg(row: Row) -> tuple[float | None, float | None]:
@@ -288,15 +288,13 @@ def _angle_limits_deg(row: Row) -> tuple[float | None, float | None]:
 
 
 def _beyond_any_output_mw(data: CaseData) -> float:
-    """A power of ten that is at least twice all the loads and finite limits together."""
     sizes_mw = [abs(row[column]) for row in rows_of(data, "bus") for column in ("PD", "GS")]
     sizes_mw += [
         abs(limit)
         for row in rows_of(data, "gen")
         for limit in row.values[CONSTANTS["PMAX"] - 1 : CONSTANTS["PMIN"]]
     ]
-    total_mw = sum(size for size in sizes_mw if size < _UNRATED_FROM_MW)
-    return 10.0 ** math.ceil(math.log10(2 * max(total_mw, 100)))
+    return beyond_any_mw(sizes_mw)
 
 
 def _first_in_island(buses: list[str], branches: Iterable[Branch]) -> dict[str, str]:
