@@ -25,7 +25,11 @@ MethodOption = Annotated[
 ]
 TrainOption = Annotated[
     int | None,
-    typer.Option("--train", metavar="N", help="Solves for the emulator. Default: 40, for gp 100."),
+    typer.Option(
+        "--train",
+        metavar="N",
+        help="Solves to spend. Default: 40; 100 for gp; 150 with --forced-outages.",
+    ),
 ]
 SamplesOption = Annotated[
     int, typer.Option("--samples", metavar="N", help="Scenarios to generate.")
