@@ -15,7 +15,7 @@ def test_the_page_shows_the_hours_at_risk_and_the_units_that_matter(open_page, t
     study = sed.run_study(case, forced_outages="steady", train=40, samples=100, jobs=1)
     write_report(study, tmp_path)
     page, worst = open_page(tmp_path), study.shedding.units[0]
-    assert "The risk is highest in period 1," in page.text()
+    assert "Period 1, counted from 0, has the largest share" in page.text()
     assert "<b>$big$</b>" in page.labels("Units whose failures matter most")
     page.shows(
         page.table("critical-units")["<b>$big$</b>"], [0.02, worst.eens_mwh, worst.eens_mwh_error]
