@@ -14,6 +14,7 @@ from pyomo_sed.study.statistics import CostStatistics
 
 STATISTICS = ("mean", "std", "q975", "cvar95")
 BOUNDED = (*STATISTICS, "q025")
+_QUANTILES = {"q025": 0.025, "q975": 0.975}
 REMEDIES = {
     "emulator": "more solves",
     "sampling": "more samples",
@@ -152,14 +153,34 @@ def _neighbours(order: Indices, window: int, rng: np.random.Generator) -> Indice
 def sampling_error(
     values: Floats, batches: Sequence[slice] | None = None, weights: Floats | None = None
 ) -> Floats:
-    """A jackknife that leaves out one of the independent batches at a time."""
+    """A jackknife that leaves out one of the independent batches at a time.
+
+    That fails for a quantile, which moves in jumps. So the jackknife bounds the share of samples
+    under the quantile instead, and the distribution turns that into $ (Woodruff 1952).
+    """
     batches = batches or hypercubes(len(values))
+    chances = np.ones(len(values)) if weights is None else weights
     table = _table(
         (np.delete(values, batch), None if weights is None else np.delete(weights, batch))
         for batch in batches
     )
-    freedom = len(batches) - 1
-    return np.asarray(stdtrit(freedom, 0.975) * np.sqrt(freedom * table.var(axis=0)))
+    errors, whole = _jackknife(table), statistics_of(values, weights)
+    order = np.argsort(values)
+    reached = (np.cumsum(chances[order]) - chances[order] / 2) / chances.sum()
+    sizes = np.array([chances[batch].sum() for batch in batches])
+    for name, level in _QUANTILES.items():
+        quantile = getattr(whole, name)
+        under = np.array([chances[batch] @ (values[batch] <= quantile) for batch in batches])
+        doubt = _jackknife((under.sum() - under) / (sizes.sum() - sizes))
+        ends = np.interp([level - doubt, level + doubt], reached, values[order])
+        errors[BOUNDED.index(name)] = np.abs(ends - quantile).max()
+    return errors
+
+
+def _jackknife(left_out: Floats) -> Floats:
+    """95% bounds, from a row of statistics for each batch that is left out."""
+    freedom = len(left_out) - 1
+    return np.asarray(stdtrit(freedom, 0.975) * np.sqrt(freedom * left_out.var(axis=0)))
 
 
 def block_days(days: int, horizon_days: int) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyomo_sed as sed
-from pyomo_sed.study.budget import STATISTICS, budget_of
+from pyomo_sed.study.budget import BOUNDED, STATISTICS, budget_of, sampling_error
 from pyomo_sed.study.cautions import emulator_cautions
 from pyomo_sed.study.estimate import Estimate
 from pyomo_sed.study.options import Execution, Options
@@ -48,6 +48,19 @@ def test_the_bounds_hold_the_truth_where_load_is_shed(p_max_mw):
     others = shed_mwh(study.wind.sample(40_000, seed=1).power_pu * [200, 150], p_max_mw)
     assert abs(shedding.lolp - (others > 0).mean()) <= shedding.lolp_error
     assert abs(shedding.eens_mwh - others.mean()) <= shedding.eens_mwh_error
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_sampling_bound_on_a_quantile_holds(weighted):
+    rng, row, misses, bounds = np.random.default_rng(0), BOUNDED.index("q975"), [], []
+    for _ in range(200):
+        # Exponential costs of mean 1, drawn as they are or with a mean of 2 and weights.
+        costs = rng.exponential(1 + weighted, 1000)
+        weights = np.exp(-costs / 2) if weighted else None
+        misses.append(CostStatistics.of(costs, weights).q975 + np.log(0.025))
+        bounds.append(sampling_error(costs, weights=weights)[row])
+    assert np.mean(np.abs(misses) <= bounds) >= 0.95
+    assert np.median(bounds) < 3 * np.std(misses)
 
 
 @pytest.mark.parametrize(("costliest", "is_warned_of"), [(30.5, False), (40.0, True)])
