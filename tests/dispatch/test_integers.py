@@ -105,6 +105,6 @@ def test_a_disjunction_is_solved_once_it_is_transformed(transformation, solver):
         forbidden_zone(model)
         pyo.TransformationFactory(transformation).apply_to(model)
 
-    with pytest.raises(sed.InputError, match="gdp.bigm"):
+    with pytest.raises(sed.InputError, match=r"gdp\.bigm"):
         sed.solve(CASE, customize=forbidden_zone, solver=solver)
     assert solved(CASE, customize=transformed, solver=solver).cost == approx(600 + 1500)

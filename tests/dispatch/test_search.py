@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 import pyomo_sed as sed
-from pyomo_sed.dispatch import highs
+from pyomo_sed.dispatch import highs, limits
 from pyomo_sed.dispatch.dispatcher import build_engine
 from tests.dispatch.cases import farm, line, solved, tiny, unit
 from tests.dispatch.commitment_cases import brute_force, committed_case
@@ -74,6 +74,25 @@ def test_cost_and_bound_enclose_the_optimum_of_the_complete_model(seed):
         assert all(bound <= optimum + 1e-3 for _, bound in told)
 
 
+def test_twins_that_promise_more_reserve_than_they_hold_are_parted():
+    """The unit that stops has headroom but ramps slowly, and its twin has no headroom."""
+    rules = {"p_min_mw": 20, "shutdown_mw": 20, "ramp_up_mw_per_h": 120, "commitment": {}}
+    units = [unit(name, "a", **rules) for name in ("first", "second")]
+    for own in units:
+        own["cost"] = {"constant": 900, "linear": 10}
+    spinning = {"id": "spin", "direction": "up", "requirement_mw": [40, 0], "response_minutes": 10}
+    case = tiny(units, {"a": [120, 50]}, reserves=[spinning | {"shortfall_cost": 500}])
+    day = solved(case)
+    assert (day.cost, day.status) == (approx(4 * 900 + 1700), "optimal")
+
+
+def test_a_large_infeasible_commitment_is_explained_from_its_relaxation():
+    spinning = {"id": "spin", "direction": "up", "requirement_mw": [0] * 11 + [9000]}
+    case = fleet(0).derive(reserves=[spinning | {"shortfall_cost": None}])
+    with pytest.raises(sed.InfeasibleError, match=r'"spin".* period 11|period 11.*"spin"'):
+        sed.solve(case)
+
+
 def test_a_constraint_on_one_unit_parts_it_from_its_twin():
     rules = {"p_min_mw": 40, "commitment": {"startup_cost": 100, "initial_h": -1}}
     case = tiny([unit(name, "a", **rules) for name in ("first", "second")], {"a": [50, 50]})
@@ -97,12 +116,13 @@ def test_twins_whose_sum_could_do_more_than_they_can_are_solved_apart():
     assert (day.cost, day.status) == (approx(brute_force(case)), "optimal")
 
 
-def test_a_search_that_runs_out_of_time_is_never_called_optimal(monkeypatch):
+@pytest.mark.parametrize("after", ["the first bound", "the first schedule"])
+def test_a_search_that_runs_out_of_time_is_never_called_optimal(monkeypatch, after):
     case, clock = fleet(1), [0.0]
-    monkeypatch.setattr("pyomo_sed.dispatch.limits.Limits.seconds_left", lambda _: 60 - clock[0])
+    monkeypatch.setattr(limits.Limits, "seconds_left", lambda own: own.seconds - clock[0])
 
     def lose_the_time(cost, bound):
-        clock[0] += 60 * math.isfinite(cost)
+        clock[0] += 60 * math.isfinite(bound if after == "the first bound" else cost)
 
     with pytest.warns(sed.SedWarning, match="the time limit passed before the gap was reached"):
         day = solved(case, gap=0, time_limit=60, progress=lose_the_time)
@@ -111,14 +131,14 @@ def test_a_search_that_runs_out_of_time_is_never_called_optimal(monkeypatch):
 
 
 def test_no_schedule_within_the_time_limit_is_an_error():
-    with pytest.raises(sed.SolverError, match="no feasible schedule .* time limit of 1e-06 s"):
+    with pytest.raises(sed.SolverError, match=r"no feasible schedule .* time limit of 1e-06 s"):
         sed.solve(fleet(1), time_limit=1e-6)
 
 
-@pytest.mark.parametrize("limits", [{"gap": 1}, {"gap": -0.1}, {"gap": "1%"}, {"time_limit": 0}])
-def test_bad_limits_are_refused(limits):
-    with pytest.raises(sed.InputError, match="gap|time limit"):
-        sed.solve(fleet(0), **limits)
+@pytest.mark.parametrize("options", [{"gap": 1}, {"gap": -0.1}, {"gap": "1%"}, {"time_limit": 0}])
+def test_bad_limits_are_refused(options):
+    with pytest.raises(sed.InputError, match=r"gap|time limit"):
+        sed.solve(fleet(0), **options)
 
 
 def test_warm_solves_are_right_in_any_order_and_keep_no_memory():

@@ -1,5 +1,7 @@
 """Names the constraints that stand in the way when no simple cause explains an infeasible day."""
 
+import dataclasses
+
 import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
@@ -7,18 +9,29 @@ from pyomo_sed.dispatch.fast.draft import assemble, slack_columns
 from pyomo_sed.dispatch.fast.iterate import Iterate
 from pyomo_sed.dispatch.fast.part import Rows
 from pyomo_sed.dispatch.fast.structure import Structure
+from pyomo_sed.dispatch.highs import branch
 from pyomo_sed.dispatch.optimise import FEASIBILITY, NoSolutionError, optimise
-from pyomo_sed.dispatch.program import Label
+from pyomo_sed.dispatch.program import Label, Problem
 from pyomo_sed.errors import SolverError
+from pyomo_sed.grid.network import Floats
 
 _SHOWN = 3
+_FEW_INTEGERS, _BRANCHING_SECONDS = 300, 30.0
 _UNEXPLAINED = "no feasible dispatch: the constraints contradict each other"
 # Laws of physics are the last to be blamed.
 _LAWS = {"power_balance", "flow_law", "storage_balance", "segment_sums", "flow", "angle"}
+_LAWS |= {"segment_limits", "output_ceilings", "output_floors", "running_limits"}
+_LAWS |= {"transitions", "restarts_by_start", "restarts_by_stop"}
+# These count whole units where the others count MW.
+_MINIMUM_TIMES = {"min_up_times", "min_down_times"}
 _WORDS = {
     "line_limits": 'the limit of branch "{}" in period {}',
     "security_limits": 'the limit of branch "{}" after losing "{}" in period {}',
     "ramp_limits": 'the ramp limit of "{}" in period {}',
+    "ramp_up_limits": 'the ramp-up limit of "{}" in period {}',
+    "ramp_down_limits": 'the ramp-down limit of "{}" in period {}',
+    "min_up_times": 'the minimum up time of "{}" in period {}',
+    "min_down_times": 'the minimum down time of "{}" in period {}',
     "reserve_requirements": 'reserve "{}" in period {}',
     "reserve_headroom": 'the {} headroom of "{}" in period {}',
     "storage_balance": 'the energy balance of "{}" in period {}',
@@ -48,13 +61,13 @@ def conflict(compiled: Compiled, structure: Structure, iterate: Iterate) -> str:
     labels = [program.rows[i] for i in part.rows] + _line_labels(compiled, iterate)
     columns = part.columns(iterate.movable, 0 * iterate.x, 0 * iterate.x)
     limits = part.limits(columns, iterate.x[iterate.movable])
-    weights = np.array([1e3 if label.component in _LAWS else 1.0 for label in labels])
+    weights = np.array([_weight(label.component) for label in labels])
     slacks = slack_columns(*limits, weights > 0, weights)
     slack_rows = slacks.entries.row
     integer = None if program.integer is None else program.integer[iterate.movable]
     try:
         problem = assemble([columns, slacks], *limits, integer=integer)
-        misses = optimise(problem).x[len(columns.linear) :]
+        misses = _least_misses(problem, len(columns.linear))
     except (NoSolutionError, SolverError):
         return _UNEXPLAINED
     worst = [k for k in np.argsort(-misses, kind="stable") if misses[k] > FEASIBILITY]
@@ -63,6 +76,21 @@ def conflict(compiled: Compiled, structure: Structure, iterate: Iterate) -> str:
     named = [f"{_in_words(labels[slack_rows[k]])} by {misses[k]:,.6g}" for k in worst[:_SHOWN]]
     more = f", and {len(worst) - _SHOWN} more" if len(worst) > _SHOWN else ""
     return f"no feasible dispatch: the nearest one misses {', '.join(named)}{more}"
+
+
+def _weight(component: str) -> float:
+    return 1e3 if component in _LAWS else 100.0 if component in _MINIMUM_TIMES else 1.0
+
+
+def _least_misses(problem: Problem, first: int) -> Floats:
+    """The slack columns' values. On a large problem, branching is the last resort and is short."""
+    if problem.integer is None or problem.integer.sum() <= _FEW_INTEGERS:
+        return optimise(problem).x[first:]
+    misses = optimise(dataclasses.replace(problem, integer=None), first=("simplex",)).x[first:]
+    if (misses > FEASIBILITY).any():
+        return misses
+    status, found, _ = branch(problem, _BRANCHING_SECONDS, mip_rel_gap=0.5)
+    return found.x[first:] if found is not None and status == "Optimal" else misses
 
 
 def _line_labels(compiled: Compiled, iterate: Iterate) -> list[Label]:

@@ -19,6 +19,7 @@ from pyomo_sed.dispatch.highs import EXACT_GAP, NotOptimalError, branch
 from pyomo_sed.dispatch.limits import Limits, relative_gap
 from pyomo_sed.dispatch.optimise import UNBOUNDED, NoSolutionError
 from pyomo_sed.dispatch.program import Flags
+from pyomo_sed.dispatch.search.completing import rounded_up, shared_out
 from pyomo_sed.dispatch.search.cuts import OuterApproximation
 from pyomo_sed.dispatch.search.diving import WHOLE, Dive
 from pyomo_sed.dispatch.search.merged import Merged
@@ -30,8 +31,6 @@ from pyomo_sed.grid.network import Floats, Ints
 
 # A neighbourhood is searched to this share of the gap, or for this many nodes.
 _NEIGHBOURHOOD_GAP, _NEIGHBOURHOOD_NODES = 0.25, 200
-# A schedule of counts that was found in time gets this long to be shared out among the twins.
-_GRACE_SECONDS = 30.0
 _MOST_ROUNDS = 50
 _ENDINGS = ("Optimal", "Time limit reached", "Interrupted by user", "Solution limit reached")
 
@@ -124,8 +123,14 @@ class _Search:
             meanings = self._unit[merged.first], self._is_on[merged.first]
             dive = Dive(root, problem, *meanings, self._tolerance)
             target = self.bound + self._limits.gap * abs(self.bound)
-            with contextlib.suppress(NoSolutionError, NotOptimalError):
-                self._try_counts(dive.schedule(relaxed, target))
+            try:
+                with contextlib.suppress(NoSolutionError, NotOptimalError):
+                    self._try_counts(dive.schedule(relaxed, target))
+            except OutOfTimeError:
+                counts = rounded_up(problem, relaxed, *meanings, self._limits)
+                if counts is not None and (schedule := self._shared_out(counts)) is not None:
+                    self._try_schedule(schedule)
+                raise
         return merged.shared_evenly(relaxed)
 
     def _improve(self, relaxed: Floats) -> None:
@@ -240,18 +245,8 @@ class _Search:
         merged, problem = self._merged, self.outer.problem
         assert problem.integer is not None
         rows = (problem.integer & (self._is_on | (self._unit < 0)))[merged.first]
-        counted = problem.with_rows(merged.sums[rows], counts[rows].round(), counts[rows].round())
-        try:
-            reduction = Reduction(counted, problem.lower, problem.upper)
-        except NoSolutionError:
-            return None
-        _, found, _ = branch(
-            reduction.whole_problem(),
-            max(self._limits.seconds_left(), _GRACE_SECONDS),
-            mip_rel_gap=max(self._tolerance / 10, EXACT_GAP),
-            mip_max_nodes=_NEIGHBOURHOOD_NODES,
-        )
-        return None if found is None else reduction.expanded(found.x)
+        gap = max(self._tolerance / 10, EXACT_GAP)
+        return shared_out(problem, merged.sums[rows], counts[rows].round(), gap, self._limits)
 
     def _part(self, columns: Flags) -> None:
         self._apart |= columns
