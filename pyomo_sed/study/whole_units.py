@@ -18,8 +18,9 @@ from pyomo_sed.study.subjects import NOT_A_SAMPLE, Subject
 
 # Each may take as long as dozens of relaxed solves, and Student's t with fewer is very wide.
 _SOLVES = 6
-# Switching only the fast units is a small problem, which can be proven much more closely.
-_GAPS = {"held": 1e-3, "per-scenario": 1e-2}
+# Switching only the fast units adds about 0.5% on RTS-GMLC, so the gap must be below that. A gap of
+# 0.1% takes five times as long, most of it to raise the bound.
+_GAPS = {"held": 3e-3, "per-scenario": 1e-2}
 _TIME_LIMIT_S = 120.0
 
 
@@ -63,7 +64,9 @@ class WholeUnitSolver(Runner):
         assert subject.commitment is not None
         self._subject, mode = subject, subject.commitment.mode
         names = [one.name for one in subject.source.series]
-        work = digest("whole units", subject.model_hash, mode, subject.commitment.online, names)
+        work = digest(
+            "whole units", subject.model_hash, _GAPS[mode], mode, subject.commitment.online, names
+        )
         super().__init__(_Worker(subject, _GAPS[mode]), work, how)
 
     def solve(self, days_mw: Floats) -> tuple[Floats, Floats]:
