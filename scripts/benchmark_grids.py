@@ -28,7 +28,7 @@ def pypsas_cost(path: str, method: str, io_api: str | None) -> float:
     with hushed(), pypsa.option_context("general.allow_network_requests", False):
         network = pypsa.Network(path)
         options = {"threads": 1, "output_flag": False, "solver": method}
-        _, condition = network.optimize(solver_options=options, io_api=io_api)
+        _, condition = network.optimize(solver_options=options, io_api=io_api, progress=False)
     if condition != "optimal":
         sys.exit(f"PyPSA's solve ended as {condition}")
     return float(network.objective or 0)
