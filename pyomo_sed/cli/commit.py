@@ -19,7 +19,7 @@ RiskOption = Annotated[
 ]
 NoJudgeOption = Annotated[
     bool,
-    typer.Option("--no-judge", help="Do not set the schedule beside the simple policies."),
+    typer.Option("--no-judge", help="Give only the schedule and its expected cost."),
 ]
 _UNITS_SHOWN, _PERIODS_SHOWN = 40, 72
 
@@ -35,8 +35,9 @@ def commit(
 ) -> None:
     """Choose the slow units' schedule against scenarios, and judge it beside simple policies.
 
-    It is chosen on --samples scenarios, and judged by real solves of --validate others (default:
-    200). The best quantile rule is picked on --train more. A file of --scenarios serves for all.
+    It is chosen on --samples scenarios, and judged by real solves of --validate others, or of 200
+    if that is 0. The best quantile rule is picked on --train more. A file of --scenarios serves
+    for all three.
     """
     from pyomo_sed.decisions.committing.commit import conduct_commit
     from pyomo_sed.decisions.committing.options import CommitOptions

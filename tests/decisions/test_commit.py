@@ -129,6 +129,15 @@ def test_generated_scenarios_are_judged_on_fresh_ones_with_an_error():
     assert abs(decision.expected_cost - truth.cost.mean) < 1.5 * decision.expected_cost_error
 
 
+def test_guarding_against_every_generated_scenario_is_pointed_out():
+    rng, hours = np.random.default_rng(0), pd.date_range("2021-01-01", periods=2400, freq="h")
+    frame = pd.DataFrame({"hill (MW)": np.repeat(100 * rng.beta(3, 2, 100), 24)}, hours)
+    options = {"records": sed.read_records(frame), "samples": 20, "validate": 6, "judge": False}
+    with pytest.warns(sed.SedWarning, match="worst of 20 scenarios"):
+        decision = sed.commit(town([140, 140], shedding_cost=None), **options)
+    assert decision.policies["stochastic"].eens_mwh == 0
+
+
 def test_a_case_without_slow_units_gets_its_expected_cost():
     case = town([130, 130])
     held = case.derive(change={"generators": {"coal": {"online": True}, "gas": {"online": True}}})
@@ -151,13 +160,19 @@ def test_a_stopped_run_resumes_and_a_finished_one_reopens(tmp_path):
         sed.load_decision(tmp_path)
     first = sed.commit(case, scenarios=CALM, out=tmp_path, progress=lambda s, *_: steps.append(s))
     assert "committing units" not in steps
-    assert first.to_dict() == sed.commit(case, scenarios=CALM, jobs=2).to_dict()
+    assert first.to_dict() == sed.commit(case, scenarios=CALM).to_dict()
 
     stored = sed.load_decision(tmp_path)
     assert (stored.to_dict(), stored.case) == (first.to_dict(), first.case)
     assert json.loads((tmp_path / "summary.json").read_text())["version"] == 1
     with pytest.raises(sed.InputError, match="differs in its risk"):
         sed.commit(case, scenarios=CALM, out=tmp_path, risk=0.5)
+
+
+def test_two_processes_choose_as_one_does():
+    options = {"scenarios": CALM, "judge": False}
+    alone, shared = (sed.commit(town([130, 130]), **options, jobs=jobs) for jobs in (1, 2))
+    assert alone.to_dict() == shared.to_dict()
 
 
 @pytest.mark.parametrize(

@@ -23,8 +23,9 @@ from pyomo_sed.study.commitment import slow_units
 _AFFORDABLE_COLUMNS = 40_000
 # Up to this many, it proves the optimum about as quickly as any gap.
 _TINY_COLUMNS = 3_000
-# Switching only the fast units is a small problem, which can be proven much more closely.
-_DISPATCH_GAP = 1e-3
+# Switching only the fast units is a smaller problem, which can be proven more closely. Below this
+# gap, the time goes into raising the bound, and the cost hardly falls.
+_DISPATCH_GAP = 5e-3
 _FEWEST_BANDS, _MOST_BANDS = 4, 12
 
 

@@ -49,7 +49,7 @@ _TO_PICK_A_QUANTILE = 40
 # Each batch needs a dozen scenarios to hold both ordinary and tight ones.
 _FEWEST_WEIGHTED = 60
 # Each is a commitment of its own, as costly as dozens of dispatches.
-_FORESEEN = 6
+_FORESEEN, _FORESEEN_IF_TINY = 6, 20
 
 
 @with_options(CommitOptions)
@@ -110,7 +110,7 @@ def _decision(choices: Choices, plan: Plan) -> Decision:
     costs, weights = chosen.results().cost, judge.weights
     if len(trials) > 1:
         foresight = _foresight(candidates, judge, trials, chosen)
-    whole_units, cautions = _whole_units(plan, judge, chosen)
+    whole_units, cautions = _whole_units(plan, judge, chosen) if choices.judge else (None, [])
     decision = Decision(
         case=with_schedule(_with_its_forecast(case, source), chosen.online),
         chosen=chosen.name,
@@ -178,21 +178,21 @@ def _foresight(
     """From every scenario if that is quick, and else from the middles of equal bands of cost."""
     costs, weights, count = chosen.results().cost, judge.weights, len(judge.weights)
     rows = np.arange(count)
-    is_all = count <= _FORESEEN or (candidates.recourse.is_tiny and count <= _JUDGED)
-    if not is_all:
+    most = _FORESEEN_IF_TINY if candidates.recourse.is_tiny else _FORESEEN
+    if count > most:
         order = np.argsort(costs, kind="stable")
-        middles = (np.arange(_FORESEEN) + 0.5) / _FORESEEN
+        middles = (np.arange(most) + 0.5) / most
         rows = order[np.searchsorted(np.cumsum(weights[order]), middles)]
     requests = [Request(Draws.of(judge.draws.values_mw[[row]])) for row in rows]
     foreseen = [one.cost for one in candidates.choose(requests, "committing with foresight")]
     # A search stops within its gap, and foresight could always take a schedule that was judged.
     known = [trial.solved.cost[rows] for trial in trials if trial.solved is not None]
     savings = costs[rows] - np.vstack([foreseen, *known]).min(axis=0)
-    if is_all:
+    if count <= most:
         error = judge.error(lambda k: float(np.average(savings[k], weights=weights[k])))
         return Foresight(Difference(float(weights @ savings), error), count)
-    error = stdtrit(_FORESEEN - 1, 0.975) * savings.std(ddof=1) / math.sqrt(_FORESEEN)
-    return Foresight(Difference(float(savings.mean()), float(error)), _FORESEEN)
+    error = stdtrit(most - 1, 0.975) * savings.std(ddof=1) / math.sqrt(most)
+    return Foresight(Difference(float(savings.mean()), float(error)), most)
 
 
 def _whole_units(plan: Plan, judge: Judge, chosen: Trial) -> tuple[WholeUnits | None, list[str]]:

@@ -19,7 +19,8 @@ class CommitOptions(Options):
         gap: The relative gap to which each commitment problem is proven. By default it is 1%, and
             a tiny problem is solved to its optimum.
         time_limit: Seconds for each commitment problem; by default 600.
-        judge: Whether to set the schedule beside the simple policies and perfect foresight.
+        judge: Whether to set the schedule beside the simple policies and perfect foresight, and
+            to measure what whole fast-start units add to its cost.
     """
 
     risk: float = 0.0

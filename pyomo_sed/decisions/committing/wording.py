@@ -21,6 +21,12 @@ def decision_cautions(decision: Decision) -> list[str]:
         for name, policy in decision.policies.items()
         if policy.failure
     ]
+    if decision.case.shedding_cost is None and not decision.is_flattered:
+        cautions.append(
+            f"the case forbids shedding, so the schedule guards against the worst of "
+            f"{decision.samples:,} scenarios at any cost; to weigh that risk, give the case a "
+            "shedding_cost, as convert --shedding-cost does"
+        )
     if decision.is_flattered and decision.chosen == STOCHASTIC and len(decision.policies) > 1:
         cautions.append(
             "the schedule was chosen on the same scenarios that it is judged on, so its saving is "
