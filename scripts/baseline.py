@@ -24,7 +24,8 @@ class Baseline:
         self._clarabel = import_module("clarabel")
         network, hours, units = Network(case), case.period_hours, case.generators
         self._periods, farms = case.periods, len(case.wind_farms)
-        buses = [network.bus_index[plant.bus] for plant in (*units, *case.wind_farms)]
+        names = [unit.bus for unit in units] + [farm.bus for farm in case.wind_farms]
+        buses = [network.bus_index[name] for name in names]
         at_bus, branches = np.zeros((len(buses), len(case.buses))), len(network.branches)
         at_bus[np.arange(len(buses)), buses] = 1
         self._ptdf = network.power_flow(at_bus)[:, :branches].T

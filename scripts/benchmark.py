@@ -93,7 +93,9 @@ def resolve() -> Iterator[Figure]:
     bundled = sed.load_case("ieee118")
     ramps = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
     change: dict[str, Any] = {
-        "generators": {g.id: dict.fromkeys(ramps, g.p_max_mw / 10) for g in bundled.generators},
+        "generators": {
+            g.id: dict.fromkeys(ramps, np.max(g.p_max_mw) / 10) for g in bundled.generators
+        },
         "wind_farms": {farm.id: {"capacity_mw": 600} for farm in bundled.wind_farms},
     }
     for name, case, target in (

@@ -46,7 +46,7 @@ def highs() -> _Run:
     def run(source: str, seconds: float) -> tuple[float | None, float]:
         program = Compiler(build_model(_case(source))).program()
         _, found, bound = branch(program, seconds, mip_rel_gap=GAP)
-        return found and program.objective(found.x), bound
+        return None if found is None else program.objective(found.x), bound
 
     return run
 

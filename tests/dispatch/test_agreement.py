@@ -185,3 +185,13 @@ def test_tied_prices_are_the_cost_of_more_load_on_every_path(solver):
     case = tiny(units, {"a": [120, 0]}, wind_farms=[farm("w", "a", [20, 0])])
     for day in sed.solve(case, solver=solver), sed.Dispatcher(case).solve():
         assert day.prices["a"].tolist() == approx([30, 10], abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["highs", "highs-hipo"])
+def test_an_idle_island_whose_one_unit_offers_reserve_has_that_units_price(solver):
+    """The unit is held at 0 by its balance and by its reserve's footroom, which share one dual."""
+    units = [unit("main", "a", linear=20, quadratic=0.01), unit("alone", "b")]
+    units += [unit(f"spare{k}", "a", linear=30 + k, quadratic=0.01) for k in range(15)]
+    down = {"id": "down", "direction": "down", "requirement_mw": 10}
+    day = solved(tiny(units, {"a": [50]}, buses="ab", reserves=[down]), solver=solver)
+    assert day.prices.loc[0].tolist() == approx([21, 10], abs=1e-4)

@@ -15,6 +15,7 @@ from pytest import approx
 
 import pyomo_sed as sed
 from pyomo_sed.dispatch import highs
+from pyomo_sed.dispatch.dispatcher import build_engine
 from pyomo_sed.dispatch.program import Problem
 from tests.dispatch.cases import random_case, tiny, unit
 
@@ -91,3 +92,14 @@ def test_ctrl_c_stops_highs(route):
     while any(thread.name == "HiGHS" for thread in threading.enumerate()):
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def test_a_method_that_stalls_is_tried_last_for_the_rest_of_the_day(monkeypatch):
+    """One iteration is too few, so the method really stalls, on every round that it is tried."""
+    case, run, routes = random_case(2, linear=False), highs.run, []
+    expected = sed.solve(case).cost
+    for route in ("hipo-normal", "hipo-augmented"):
+        monkeypatch.setitem(highs.ROUTES, route, highs.ROUTES[route] | {"ipm_iteration_limit": 1})
+    monkeypatch.setattr(highs, "run", lambda *both: routes.append(both[1]) or run(*both))
+    assert build_engine(case, None, guided=False).solve().cost == approx(expected, rel=1e-6)
+    assert routes.count("hipo-normal") == 1 and len(routes) > 3

@@ -15,7 +15,9 @@ class BoundRows:
         decided[program.input_columns] = False
         without_inputs = program.matrix.multiply(decided[None, :]).tocsr()
         without_inputs.eliminate_zeros()
-        self.rows = np.flatnonzero(without_inputs.getnnz(axis=1) == 1)
+        alone = np.flatnonzero(without_inputs.getnnz(axis=1) == 1)
+        # A balance stays a row even with one unit in it, so that a tie in its price is settled.
+        self.rows = alone[[program.rows[i].component != "power_balance" for i in alone]]
         single = without_inputs[self.rows]
         self._column, self._factor = single.indices, single.data
         self._on_inputs = program.matrix[self.rows][:, program.input_columns.ravel()]

@@ -29,6 +29,8 @@ LineRows = np.ndarray[tuple[int, ...], np.dtype[np.void]]
 _NEAR, _AT_RISK = 0.03, 0.12
 # Relieving the worst lines relieves many others, so a period takes only so many at a time.
 _NEW_LINES = 20
+# Where a round costs little beside the dense rows that it adds.
+_FEW_LINES = 4
 _KEPT_PTDF_ENTRIES = 25_000_000
 _CHECKED_AT_ONCE = 4_000_000
 
@@ -124,20 +126,24 @@ class Lines:
             rows, shares = rows[new], shares[new]
         return rows[(-shares).argsort(kind="stable")]
 
-    def worth_adding(self, rows: LineRows, known: LineRows) -> LineRows:
+    def worth_adding(self, rows: LineRows, known: LineRows, most: int = _NEW_LINES) -> LineRows:
         """Of some `missing` limits, those that join the `known` ones in one round."""
         if (rows["lost"] >= 0).any():  # of the outages that overload a branch, only the worst
             limit = self._keys(rows) // (self._branches + 1)
             rows = rows[np.sort(np.unique(limit, return_index=True)[1])]
         present = np.bincount(known["period"], minlength=self.periods)
-        kept: Flags = ranks(rows["period"]) < _NEW_LINES + present[rows["period"]] // 2
+        kept: Flags = ranks(rows["period"]) < most + present[rows["period"]] // 2
         return rows[kept]
 
-    def violated(self, flows_mw: Floats, known: LineRows) -> LineRows:
+    def violated(self, flows_mw: Floats, known: LineRows, *, few: bool = False) -> LineRows:
         """The limits that are worth adding, or none if the flows pass no limit."""
         rows = self.missing(flows_mw, known)
         is_passed = (passed_mw(rows, flows_mw) > FEASIBILITY).any()
-        return self.worth_adding(rows, known) if is_passed else rows[:0]
+        return (
+            self.worth_adding(rows, known, _FEW_LINES if few else _NEW_LINES)
+            if is_passed
+            else rows[:0]
+        )
 
     def at_risk(self, flows_mw: Floats, known: LineRows) -> LineRows:
         """Limits that are `known` in other periods, and that another schedule could well pass."""

@@ -4,6 +4,7 @@ A new scenario moves only bounds, so that basis stays dual feasible, and few ste
 solve starts from the same one, so a result never depends on the scenarios before it.
 """
 
+import copy
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,9 +28,9 @@ _DEVEX = 1
 
 @dataclass(frozen=True)
 class Start:
-    """A solved scenario's line limits and basis."""
+    """A solved scenario's optimum and basis."""
 
-    line_rows: LineRows
+    optimum: Iterate
     column_status: Ints
     row_status: Ints
 
@@ -67,6 +68,8 @@ class WarmSimplex:
 
     def solve(self, lower: Floats, upper: Floats, start: Start | None) -> Iterate:
         """The optimum within a scenario's bounds on the columns, or `InfeasibleIterateError`."""
+        if start and np.array_equal((lower, upper), (start.optimum.lower, start.optimum.upper)):
+            return copy.deepcopy(start.optimum)  # a plain solve asks for just that scenario
         return self._solve(lower, upper, start)[0]
 
     def start(self, lower: Floats, upper: Floats) -> Start:
@@ -74,7 +77,7 @@ class WarmSimplex:
         iterate, instance = self._solve(lower, upper, None)
         basis = instance.highs.getBasis()
         columns, rows = (np.array(list(map(int, s))) for s in (basis.col_status, basis.row_status))
-        return Start(iterate.line_rows, columns, rows)
+        return Start(iterate, columns, rows)
 
     def _solve(self, lower: Floats, upper: Floats, start: Start | None) -> tuple[Iterate, Instance]:
         compiled, structure, twins = self._compiled, self._structure, self._twins
@@ -87,9 +90,9 @@ class WarmSimplex:
             raise InfeasibleIterateError(iterate)
         bounds = {"lower": twins.sums @ lower, "upper": twins.sums @ upper}
         instance = Instance(dataclasses.replace(twins.problem, **bounds), solver="simplex")
-        if not len(compiled.switches):
+        if is_dispatch := not len(compiled.switches):
             instance.set(presolve="off")  # it finds nothing among balances and storage
-        new_lines = iterate.line_rows if start is None else start.line_rows
+        new_lines = iterate.line_rows if start is None else start.optimum.line_rows
         while True:
             if lines is not None and len(new_lines):
                 matrix = lines.row_matrix(new_lines) @ twins.means
@@ -109,7 +112,7 @@ class WarmSimplex:
             iterate.x = np.clip(twins.means @ found.x, lower, upper)
             iterate.update_rows(compiled)
             if lines is not None:
-                new_lines = lines.violated(iterate.flows_mw, iterate.line_rows)
+                new_lines = lines.violated(iterate.flows_mw, iterate.line_rows, few=is_dispatch)
             if not len(new_lines):
                 break
         assert found.duals is not None

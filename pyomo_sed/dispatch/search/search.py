@@ -30,7 +30,7 @@ from pyomo_sed.errors import SolverError
 from pyomo_sed.grid.network import Floats, Ints
 
 # A neighbourhood is searched to this share of the gap, or for this many nodes.
-_NEIGHBOURHOOD_GAP, _NEIGHBOURHOOD_NODES = 0.25, 200
+_NEIGHBOURHOOD_GAP, _NEIGHBOURHOOD_NODES = 0.6, 200
 _MOST_ROUNDS = 50
 _ENDINGS = ("Optimal", "Time limit reached", "Interrupted by user", "Solution limit reached")
 
