@@ -95,6 +95,15 @@ def test_a_solved_expansion_brings_what_it_built(town):
     assert "keep their s_nom_opt" in case.source
 
 
+def test_the_users_own_columns_mark_fast_starts_and_outages(town):
+    town.generators["committable"] = [True, True, False]
+    town.generators["fast_start"] = [False, True, None]
+    town.generators["forced_outage_rate"] = [0.1, np.nan, np.nan]
+    units = sed.from_pypsa(town).generators
+    marks = [(unit.commitment.fast_start, unit.forced_outage_rate) for unit in units]
+    assert marks == [(False, 0.1), (True, None)]
+
+
 def test_a_phase_shift_moves_the_flow_as_worked_by_hand(town):
     shift = {"phase_shift": np.degrees(0.02), "x": 0.1, "s_nom": 100}
     town.add("Transformer", "shifter", bus0="hill", bus1="town", **shift)
