@@ -12,7 +12,8 @@ import pytest
 import pyomo_sed as sed
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", ROOT / "cases/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [*ROOT.glob("*.md"), ROOT / "cases/README.md", *ROOT.glob("docs/**/*.md")]
+PAGES.sort()
 NOTEBOOKS = sorted(ROOT.glob("docs/*/*.ipynb"))
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -78,7 +79,8 @@ def test_a_notebook_runs_and_shows_tables(path, tmp_path):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     results = [output.data for output in outputs if output.output_type == "execute_result"]
-    assert any("<table" in result.get("text/html", "") for result in results)
+    assert results
+    assert all("<table" in result.get("text/html", "") for result in results)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

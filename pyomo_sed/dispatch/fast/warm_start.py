@@ -15,7 +15,7 @@ import numpy as np
 
 from pyomo_sed.dispatch.fast.compiled import Compiled
 from pyomo_sed.dispatch.fast.iterate import InfeasibleIterateError, Iterate
-from pyomo_sed.dispatch.fast.lines import LINE_ROW, LineRows
+from pyomo_sed.dispatch.fast.lines import LINE_ROW
 from pyomo_sed.dispatch.fast.structure import Structure
 from pyomo_sed.dispatch.highs import Instance
 from pyomo_sed.dispatch.optimise import FEASIBILITY
