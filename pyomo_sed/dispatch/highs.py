@@ -26,6 +26,7 @@ _HIPO = {
     "solver": "hipo",
     "ipm_iteration_limit": 200,
     "ipm_optimality_tolerance": 1e-8,
+    "presolve_rule_off": 0,  # its factorisation is safer without dependent equations
 }
 # On a screened problem, presolve and the search for an ordering cost more than they save.
 _HIPO_SMALL = _HIPO | {
@@ -56,6 +57,8 @@ _ROW_WISE, _TRIANGULAR, _MINIMISE = 2, 1, 1
 # Up to this size a continuous problem is solved in a moment, and is small enough to keep.
 _SMALL_ENTRIES = 30_000
 _POLL_SECONDS, _STOPPING_SECONDS = 0.1, 1.0
+# This rule of presolve hears no interrupt, and can run for minutes on a large problem.
+_DEPENDENT_EQUATIONS = 1 << 10
 _CALLBACKS = highspy.cb.HighsCallbackType
 _banner_lock = threading.Lock()
 
@@ -77,7 +80,7 @@ class Instance:
     def __init__(self, problem: Problem | None = None, **options: Any) -> None:
         self.highs: Any = highspy._core._Highs()
         self.watch: Callable[[float, float], bool] | None = None
-        self.set(output_flag=False, threads=1)
+        self.set(output_flag=False, threads=1, presolve_rule_off=_DEPENDENT_EQUATIONS)
         self.set(**options)
         if problem is not None:
             self.load(problem)
