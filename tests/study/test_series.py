@@ -51,7 +51,7 @@ def test_generated_scenarios_and_their_drivers_by_kind_and_area(cli, files):
     assert drivers["groups"]["east"]["value_per_mwh"] == pytest.approx(lmp, rel=0.01)
     assert "by kind: load" in text.out
     assert "by area: E" in text.out
-    assert "the LOLP is below" in text.out
+    assert "The LOLP is below" in text.out
 
 
 def test_a_file_of_weighted_scenarios_keeps_its_order_and_its_weights(cli, files):
