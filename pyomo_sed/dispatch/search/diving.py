@@ -28,6 +28,9 @@ class Dive:
     Args:
         unit: For each column, the number of the unit that it switches, or −1.
         is_on: The columns that say how many units run. The other switches follow from them.
+
+    Attributes:
+        least, most: Each column's range over the solutions that the dive has passed through.
     """
 
     def __init__(
@@ -37,6 +40,7 @@ class Dive:
         self._relaxation, self._problem, self._tolerance = relaxation, problem, tolerance
         self._integer, self._unit, self._is_on = problem.integer, unit, is_on
         self._lower, self._upper = problem.lower.copy(), problem.upper.copy()
+        self.least, self.most = problem.upper.copy(), problem.lower.copy()
         # What one more unit in one period may cost: the mean of its on, start and stop prices.
         total = np.bincount(unit + 1, abs(problem.linear))[unit + 1]
         self._price = np.where(unit < 0, np.inf, total / np.bincount(unit + 1)[unit + 1])
@@ -56,6 +60,7 @@ class Dive:
                 batch = columns[part >= part.max() / 2]
             found = self._rounded(x, batch, up=True) if len(batch) else None
             x = self._decided(x, columns, room) if found is None else found
+            self.least, self.most = np.minimum(self.least, x), np.maximum(self.most, x)
             was_free = self._problem.objective(x) - cost < _NEGLIGIBLE_SHARE * room
             share = min(share * _BOLDER, 1e3) if was_free else _BATCH_SHARE
         return x

@@ -31,6 +31,7 @@ from pyomo_sed.grid.network import Floats, Ints
 
 # A neighbourhood is searched to this share of the gap, or for this many nodes.
 _NEIGHBOURHOOD_GAP, _NEIGHBOURHOOD_NODES = 0.6, 200
+_FAR = 1.25
 _MOST_ROUNDS = 50
 _ENDINGS = ("Optimal", "Time limit reached", "Interrupted by user", "Solution limit reached")
 
@@ -103,19 +104,23 @@ class _Search:
         self._tell()
         for start in starts:
             self._try_schedule(np.pad(start, (0, len(self._apart) - len(start))))
-        self._improve(self._round_the_relaxation())
+        relaxed, *passed = self._round_the_relaxation()
+        self._improve(relaxed)
+        # HiGHS's cuts raise the bound by a few tenths of the gap. More takes a better schedule.
+        if passed and relative_gap(self.cost, self.bound) > _FAR * self._limits.gap:
+            self._improve(relaxed, *passed)
         whole = self.outer.problem
         self._branch_until_true(whole.lower, whole.upper, is_whole=True)
         if self._merged.has_twins and not self._is_done:
             self._part(np.ones(len(self._apart), bool))
             self._branch_until_true(whole.lower, whole.upper, is_whole=True)
 
-    def _round_the_relaxation(self) -> Floats:
-        """Take the relaxation's bound and a dive's schedule, and return the relaxed optimum."""
+    def _round_the_relaxation(self) -> list[Floats]:
+        """Take a bound and a dive's schedule. Return the relaxed optimum, and the dive's range."""
         merged, problem = self._merged, self._merged.problem
         root = Relaxation(merged, problem.lower, problem.upper, self._limits)
         relaxed = root.solve(self._tolerance)
-        self.bound = problem.objective(relaxed)
+        self.bound, points = problem.objective(relaxed), [relaxed]
         self._tell()
         if problem.integer is None:
             self._keep(merged.shared_evenly(relaxed))
@@ -131,18 +136,19 @@ class _Search:
                 if counts is not None and (schedule := self._shared_out(counts)) is not None:
                     self._try_schedule(schedule)
                 raise
-        return merged.shared_evenly(relaxed)
+            points += [dive.least, dive.most] * bool((dive.least <= dive.most).all())
+        return list(map(merged.shared_evenly, points))
 
-    def _improve(self, relaxed: Floats) -> None:
-        """Branch only where the best schedule and the relaxation differ (Danna et al. 2005)."""
+    def _improve(self, relaxed: Floats, *others: Floats) -> None:
+        """Branch only where the best schedule and these points differ (Danna et al. 2005)."""
         if self._is_done or self.best is None or not self._is_on.any():
             return
         # A line that HiGHS's answer passes costs a whole new run.
         for x in self.best, relaxed:
             self.outer.missing_lines(x, at_risk=True)
-        whole, both = self.outer.problem, np.array([self.best, relaxed])
-        lower = np.where(self._is_on, np.floor(both.min(axis=0) + WHOLE), whole.lower)
-        upper = np.where(self._is_on, np.ceil(both.max(axis=0) - WHOLE), whole.upper)
+        whole, points = self.outer.problem, np.array([self.best, relaxed, *others])
+        lower = np.where(self._is_on, np.floor(points.min(axis=0) + WHOLE), whole.lower)
+        upper = np.where(self._is_on, np.ceil(points.max(axis=0) - WHOLE), whole.upper)
         self._search_within(lower, upper)
 
     def _repair(self, x: Floats, periods: Ints) -> None:
