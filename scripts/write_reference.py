@@ -107,6 +107,25 @@ def _parts(classes: dict[str, type]) -> dict[str, type]:
 
 
 def _function(name: str, function: Any) -> Iterator[str]:
+    yield (_gathered if "__signature__" in vars(function) else _written)(name, function)
+    yield _prose(function.__doc__)
+
+
+def _gathered(name: str, function: Any) -> str:
+    """The signature of a function whose options are the fields of a dataclass."""
+    parts = inspect.getclosurevars(function).nonlocals
+    node, fields = _definition(parts["function"]), _fields(parts["options"])
+    subject, words = node.args.args[0], []
+    for key, given in list(inspect.signature(function).parameters.items())[1:]:
+        if given.kind is given.KEYWORD_ONLY and "*" not in words:
+            words.append("*")
+        default = "" if given.default is given.empty else f" = {given.default!r}"
+        words.append(f"{key}: {_type(fields[key][1].annotation)}{default}")
+    words.insert(0, _parameter(subject.arg, subject.annotation))
+    return _signature(name, words, f" -> {_type(node.returns)}")
+
+
+def _written(name: str, function: Any) -> str:
     node = _definition(inspect.unwrap(function))
     arguments = node.args
     if arguments.args and arguments.args[0].arg in ("self", "cls"):
@@ -125,8 +144,7 @@ def _function(name: str, function: Any) -> Iterator[str]:
     if rest := arguments.kwarg:
         words.append(_parameter(f"**{rest.arg}", rest.annotation))
     returns = f" -> {_type(node.returns)}" if node.returns and node.name != "__init__" else ""
-    yield _signature(name, words, returns)
-    yield _prose(function.__doc__)
+    return _signature(name, words, returns)
 
 
 def _class(name: str, kind: type) -> Iterator[str]:
