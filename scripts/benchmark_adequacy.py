@@ -194,7 +194,7 @@ def plain_shedding_mwh(case: Case, count: int, stem: Path) -> Floats:
             draw_extra(source, _SOLVES_PER_FILE, TRUTH_SEED, part).values_mw
         ).shed_mwh
 
-    with DaySolver(case, how=Execution(jobs=1), series=source.series) as solver:
+    with DaySolver(case, how=Execution(), series=source.series) as solver:
         parts = range(max(count // _SOLVES_PER_FILE, 1))
         return np.concatenate([kept(Path(f"{stem}_{part}.npy"), measure, part) for part in parts])
 

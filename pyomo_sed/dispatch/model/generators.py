@@ -17,7 +17,8 @@ def add_generators(model: pyo.ConcreteModel, case: Case) -> list[Unit]:
         more = f" (nor have {len(unpriced) - 1} others)" if len(unpriced) > 1 else ""
         raise InputError(
             f'{case.name}: generator "{unpriced[0]}" has no cost{more}, so the case cannot be '
-            'solved; give it one, such as "cost": {"linear": 30}'
+            'solved; give it one, such as "cost": {"linear": 30}, or give convert a table of '
+            "costs with --costs"
         )
 
     def output_range(model: pyo.ConcreteModel, g: str, t: int) -> tuple[float, float]:
