@@ -49,11 +49,11 @@ def cumulative_saving(backtest: Backtest, ax: Axes | None = None) -> Axes:
 
 def daily_cost(backtest: Backtest, ax: Axes | None = None) -> Axes:
     """Each policy's cost on each day."""
-    ax = draw.prepared(ax)
+    ax, (first, *others) = draw.prepared(ax), backtest.policies.items()
     days = _day_axis(ax, backtest)
     curves = {
         name.capitalize(): (days, draw.held(one.daily["cost"]))
-        for name, one in backtest.policies.items()
+        for name, one in (*others, first)  # so that each has its colour of the savings' figure
     }
     draw.legend(ax, draw.lines(ax, curves, drawstyle="steps-post"))
     draw.money_axis(ax.yaxis, "Cost of the day")
