@@ -25,6 +25,7 @@ from accuracy_bench import (
     Bench,
     Figure,
     bundled_wind,
+    report,
     train,
     trainer_for,
     variant,
@@ -180,12 +181,8 @@ def main() -> int:
     if unknown := set(given.figures) - set(FIGURES):
         parser.error(f"unknown figures: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", sed.SedWarning)
-    trial, missed = Trial(Bench(given.cache), range(given.seeds)), False
-    for name in given.figures or FIGURES:
-        for figure in FIGURES[name](trial):
-            print(figure, flush=True)
-            missed |= figure.missed
-    return int(missed)
+    trial = Trial(Bench(given.cache), range(given.seeds))
+    return report(figure for name in given.figures or FIGURES for figure in FIGURES[name](trial))
 
 
 if __name__ == "__main__":

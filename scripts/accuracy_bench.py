@@ -4,7 +4,7 @@ import functools
 import hashlib
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,15 @@ class Figure:
         limits = (("at most", self.at_most), ("at least", self.at_least))
         target = "".join(f"{words} {limit:.3g}" for words, limit in limits if limit is not None)
         return f"{self.name:<72}{self.value:>10.3g}  {target}{'  MISSED' * self.missed}".rstrip()
+
+
+def report(figures: Iterable[Figure]) -> int:
+    """Print each figure as it comes. The exit status that it returns is 1 if any was missed."""
+    missed = False
+    for figure in figures:
+        print(figure, flush=True)
+        missed |= figure.missed
+    return int(missed)
 
 
 def variant(*, farm_mw: float = 300, ramp_share: float = 0.2, p_max_factor: float = 1) -> Case:

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from accuracy_bench import TRUTH_SEED, Figure, train
+from accuracy_bench import TRUTH_SEED, Figure, report, train
 from threadpoolctl import threadpool_limits
 
 import pyomo_sed as sed
@@ -248,13 +248,9 @@ def main() -> None:
     if given.no_cost and given.part != "one-bus":
         parser.error("--no-cost is for one-bus")
     warnings.simplefilter("ignore", sed.SedWarning)
-    missed = False
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         given.cache = given.cache or Path(scratch)
-        for figure in figures(given):
-            print(figure, flush=True)
-            missed |= figure.missed
-    sys.exit(missed)
+        sys.exit(report(figures(given)))
 
 
 if __name__ == "__main__":

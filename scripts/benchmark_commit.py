@@ -10,11 +10,11 @@ import argparse
 import json
 import resource
 import sys
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
+from timing import timed
 
 import pyomo_sed as sed
 from pyomo_sed.study.commitment import with_schedule
@@ -30,14 +30,11 @@ def measure(folder: Path, date: str, marks: dict[str, str], gap: float | None) -
         sed.load_case(folder / f"rts_{date}.json"),
         folder / f"rts_{date}_scenarios.csv",
     )
-    start = time.process_time()
-    sed.solve(case, gap=0.01)
-    solved = time.process_time()
-    ours = sed.commit(case, scenarios=scenarios, judge=False, gap=gap, jobs=1)
-    chosen = time.process_time()
+    solve_s, _ = timed(sed.solve, case, gap=0.01)
+    commit_s, ours = timed(sed.commit, case, scenarios=scenarios, judge=False, gap=gap, jobs=1)
     given = with_schedule(case, {unit: list(map(int, text)) for unit, text in marks.items()})
     theirs = sed.commit(given, scenarios=scenarios, judge=False, jobs=1)
-    return [ours.expected_cost, theirs.expected_cost, chosen - solved, solved - start]
+    return [ours.expected_cost, theirs.expected_cost, commit_s, solve_s]
 
 
 def show(label: str, figures: list[float]) -> None:

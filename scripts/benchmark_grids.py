@@ -9,10 +9,10 @@ status 1 if the target is missed, or if the optima differ.
 import argparse
 import math
 import sys
-import time
 from collections.abc import Callable
 
 import pypsa
+from timing import timed
 
 import pyomo_sed as sed
 from pyomo_sed.formats.translation import hushed
@@ -50,9 +50,8 @@ def main() -> None:
     seconds, costs = dict.fromkeys(jobs, math.inf), {}
     for _ in range(arguments.rounds):
         for name, job in jobs.items():
-            start = time.process_time()
-            costs[name] = job()
-            seconds[name] = min(seconds[name], time.process_time() - start)
+            spent, costs[name] = timed(job)
+            seconds[name] = min(seconds[name], spent)
     for name in jobs:
         print(f"{name}: {costs[name]:,.2f} $ in {seconds[name]:.1f} s")
     (ours_s, theirs_s), (ours, theirs) = seconds.values(), costs.values()

@@ -22,6 +22,7 @@ from accuracy_bench import (
     Bench,
     Figure,
     bundled_wind,
+    report,
     train,
     trainer_for,
     variant,
@@ -104,17 +105,15 @@ def main() -> int:
     if given.samples % len(hypercubes(given.samples)):
         parser.error("--samples must split into equal hypercubes; give a multiple of 100")
     warnings.simplefilter("ignore", sed.SedWarning)
-    bench, missed = Bench(given.cache), False
+    bench, missed = Bench(given.cache), 0
     for label in given.cases:
         pool, key = Pool(bench, CASES[label](), given.samples), (label, given.samples, given.train)
         table = [
             bench.remembered((key, seed), functools.partial(pool.study, seed, given.train))
             for seed in range(given.seeds)
         ]
-        for figure in figures(label, np.array(table)):
-            print(figure, flush=True)
-            missed |= figure.missed
-    return int(missed)
+        missed |= report(figures(label, np.array(table)))
+    return missed
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from accuracy_bench import Figure, trainer_for
+from accuracy_bench import Figure, report, trainer_for
 
 import pyomo_sed as sed
 from pyomo_sed.grid.schema import Case
@@ -47,11 +47,7 @@ def main() -> int:
     parser.add_argument("--every", type=int, default=12, metavar="N", help="take every Nth day")
     given = parser.parse_args()
     warnings.simplefilter("ignore", sed.SedWarning)
-    missed = False
-    for figure in figures(sed.load_case("rts-gmlc"), given.cache, given.every):
-        print(figure, flush=True)
-        missed |= figure.missed
-    return int(missed)
+    return report(figures(sed.load_case("rts-gmlc"), given.cache, given.every))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
 from pyomo_sed.report.labels import short, show_as_typed, width
 from pyomo_sed.report.wording import about, number
+from pyomo_sed.study.statistics import weighted_quantiles
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
@@ -207,16 +208,9 @@ def largest(values: ArrayLike, most: int = MOST_BARS) -> list[int]:
     return [int(k) for k in np.argsort(-np.asarray(values), kind="stable")[:most]]
 
 
-def quantiles(values: Floats, weights: Floats | None, levels: ArrayLike) -> Floats:
-    """Each is one of the values. `weights` are relative, and equal by default."""
-    order = np.argsort(values)
-    reached = np.cumsum(np.ones(len(values)) if weights is None else weights[order])
-    return np.asarray(values[order][np.searchsorted(reached, reached[-1] * np.asarray(levels))])
-
-
 def bin_edges(values: Floats, reach: float, weights: Floats | None = None) -> Floats:
     """Bins that go as far as `reach`, but leave out a few values far beyond all the others."""
-    low, high = quantiles(values, weights, [0.005, 0.995])
+    low, high = weighted_quantiles(values, weights, [0.005, 0.995])
     low, high = min(low, reach), max(high, reach)
     margin = (high - low) / 2 or np.inf
     low, high = max(values.min(), low - margin), max(min(values.max(), high + margin), reach)

@@ -15,7 +15,7 @@ from pyomo_sed.report.study_wording import error_sources
 from pyomo_sed.report.wording import about, dollars, number, span
 from pyomo_sed.study.layout import Layout
 from pyomo_sed.study.sampling import evenly
-from pyomo_sed.study.statistics import CVAR_TAIL
+from pyomo_sed.study.statistics import CVAR_TAIL, weighted_quantiles
 
 if TYPE_CHECKING:
     from pyomo_sed.study.result import Study
@@ -133,7 +133,7 @@ def recorded_costs(study: "Study", ax: Axes | None = None) -> Axes:
 
 def _cumulative(costs: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
     shares = np.linspace(0, 1, min(len(costs), 300) + 1)
-    return draw.quantiles(costs, weights, (1 - 1e-9) * shares), shares
+    return weighted_quantiles(costs, weights, (1 - 1e-9) * shares), shares
 
 
 def cost_by_date(study: "Study", ax: Axes | None = None) -> Axes:
@@ -166,7 +166,7 @@ def net_load(study: "Study", ax: Axes | None = None) -> Axes:
     some = evenly(study.samples, _MOST_DRAWN)
     mw = base_mw - layout.net_supply_mw(study.values_mw[some])
     levels = np.transpose(
-        [draw.quantiles(by_period, study.weights[some], _FAN_LEVELS) for by_period in mw.T]
+        [weighted_quantiles(by_period, study.weights[some], _FAN_LEVELS) for by_period in mw.T]
     )
     edges, (lowest, low, median, high, highest) = (
         draw.time_axis(ax, study.case),

@@ -70,10 +70,7 @@ def _scenarios(table: "Table", decimal: str | None) -> Scenarios:
     if "" in ids:
         raise fail('"scenario" is empty', int(np.argmax(scenario == ids.index(""))))
     columns = [c for c in table.labels if c not in keys.values() and not _UNNAMED.fullmatch(c)]
-    remarks = [
-        c for c in columns if table.numbers(c)[1].any() and np.isnan(table.numbers(c)[0]).all()
-    ]
-    if remarks:
+    if remarks := [column for column in columns if _holds_only_text(table, column)]:
         warn(f"{table.name}: left out, as they hold only text: {listed(remarks)}")
         columns = [column for column in columns if column not in remarks]
     if not columns or not ids:
@@ -100,6 +97,11 @@ def write_scenarios(scenarios: Scenarios, path: Path) -> None:
             frame.to_parquet(scratch, index=False)
     else:
         write_csv(path, list(frame.columns), frame.itertuples(index=False))
+
+
+def _holds_only_text(table: "Table", column: str) -> bool:
+    values, is_text = table.numbers(column)
+    return bool(is_text.any() and np.isnan(values).all())
 
 
 def _heading(table: "Table", column: str) -> tuple[str, str, float]:

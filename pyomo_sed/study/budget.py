@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.study.estimate import Estimate, statistics_of
 from pyomo_sed.study.sampling import Indices, evenly, hypercubes
-from pyomo_sed.study.statistics import CostStatistics
+from pyomo_sed.study.statistics import CostStatistics, jackknife
 
 STATISTICS = ("mean", "std", "q975", "cvar95")
 BOUNDED = (*STATISTICS, "q025")
@@ -164,23 +164,17 @@ def sampling_error(
         (np.delete(values, batch), None if weights is None else np.delete(weights, batch))
         for batch in batches
     )
-    errors, whole = _jackknife(table), statistics_of(values, weights)
+    errors, whole = jackknife(table), statistics_of(values, weights)
     order = np.argsort(values)
     reached = (np.cumsum(chances[order]) - chances[order] / 2) / chances.sum()
     sizes = np.array([chances[batch].sum() for batch in batches])
     for name, level in _QUANTILES.items():
         quantile = getattr(whole, name)
         under = np.array([chances[batch] @ (values[batch] <= quantile) for batch in batches])
-        doubt = _jackknife((under.sum() - under) / (sizes.sum() - sizes))
+        doubt = jackknife((under.sum() - under) / (sizes.sum() - sizes))
         ends = np.interp([level - doubt, level + doubt], reached, values[order])
         errors[BOUNDED.index(name)] = np.abs(ends - quantile).max()
     return errors
-
-
-def _jackknife(left_out: Floats) -> Floats:
-    """95% bounds, from a row of statistics for each batch that is left out."""
-    freedom = len(left_out) - 1
-    return np.asarray(stdtrit(freedom, 0.975) * np.sqrt(freedom * left_out.var(axis=0)))
 
 
 def block_days(days: int, horizon_days: int) -> int:

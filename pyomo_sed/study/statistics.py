@@ -1,9 +1,12 @@
 """The figures that sum up a distribution of costs."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from pyomo_sed.grid.network import Floats
 
@@ -64,3 +67,21 @@ class CostStatistics:
     def share_of_std(self, dollars: float) -> float:
         """An amount in standard deviations, or 0 for a cost that does not vary."""
         return dollars / self.std if self.varies else 0.0
+
+
+def weighted_quantiles(values: Floats, weights: Floats | None, levels: ArrayLike) -> Floats:
+    """Each is one of the values. `weights` are relative, and equal by default."""
+    order = np.argsort(values)
+    reached = np.cumsum(np.ones(len(values)) if weights is None else weights[order])
+    return np.asarray(values[order][np.searchsorted(reached, reached[-1] * np.asarray(levels))])
+
+
+def jackknife(left_out: Floats) -> Floats:
+    """95% bounds, from a row of statistics for each batch that is left out."""
+    freedom = len(left_out) - 1
+    return np.asarray(stdtrit(freedom, 0.975) * np.sqrt(freedom * left_out.var(axis=0)))
+
+
+def mean_error(values: Floats) -> float:
+    """The 95% bound on the mean of a few independent values, by Student's t."""
+    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))

@@ -1,10 +1,8 @@
 """What running units in fractions understates, from a few scenarios solved in whole units."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pyomo_sed.dispatch.dispatcher import build_engine
 from pyomo_sed.errors import InfeasibleError, SolverError
@@ -14,6 +12,7 @@ from pyomo_sed.study.options import Execution
 from pyomo_sed.study.sampling import Indices
 from pyomo_sed.study.solving.runner import Runner
 from pyomo_sed.study.solving.tasks import Record, array_key
+from pyomo_sed.study.statistics import mean_error, weighted_quantiles
 from pyomo_sed.study.subjects import NOT_A_SAMPLE, Subject
 
 # Each may take as long as dozens of relaxed solves, and Student's t with fewer is very wide.
@@ -92,7 +91,7 @@ class WholeUnitSolver(Runner):
         most = np.maximum(cost - relaxed[rows], 0)
         least = np.clip(bound - relaxed[rows], 0, most)
         at_least, at_most = (float(np.average(x, weights=weights)) for x in (least, most))
-        scatter = 0.0 if every else _half_width((least + most) / 2)
+        scatter = 0.0 if every else mean_error((least + most) / 2)
         error = (at_most - at_least) / 2 + scatter
         return WholeUnits((at_least + at_most) / 2, error, len(rows), at_least, at_most)
 
@@ -101,15 +100,9 @@ def _one_from_each_band(costs: Floats, weights: Floats | None, solved_costs: Flo
     """The solves that lie nearest to the middles of equally likely bands of cost."""
     count = min(_SOLVES, len(solved_costs))
     middles = (np.arange(count) + 0.5) / count
-    order = np.argsort(costs)
-    reached = np.cumsum(np.ones(len(costs)) if weights is None else weights[order])
     rows: list[int] = []
-    for level in costs[order][np.searchsorted(reached, middles * reached[-1])]:
+    for level in weighted_quantiles(costs, weights, middles):
         distance = np.abs(solved_costs - level)
         distance[rows] = np.inf
         rows.append(int(distance.argmin()))
     return np.array(rows)
-
-
-def _half_width(values: Floats) -> float:
-    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))

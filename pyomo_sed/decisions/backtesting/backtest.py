@@ -28,7 +28,7 @@ from pyomo_sed.study.budget import block_days, history_error
 from pyomo_sed.study.commitment import slow_units
 from pyomo_sed.study.fingerprint import digest, model_hash
 from pyomo_sed.study.folder import finished, holds_result, write_summary
-from pyomo_sed.study.options import Execution, with_options
+from pyomo_sed.study.options import with_options
 from pyomo_sed.study.provenance import versions
 from pyomo_sed.study.solving.runner import Runner
 from pyomo_sed.study.solving.tasks import Record, array_key
@@ -82,9 +82,7 @@ def conduct_backtest(
         # The days and the policies are left out, so that a longer run resumes a stopped one.
         timeless = dataclasses.replace(rules, start="", end="", policies=[])
         work = digest("backtest", hashes | {"case": ""}, vars(timeless))
-        how = {f.name: getattr(options, f.name) for f in dataclasses.fields(Execution)}
-        silent = dataclasses.replace(Execution(**how), progress=None)
-        with Runner(player, work, silent) as runner:
+        with Runner(player, work, dataclasses.replace(options, progress=None)) as runner:
             records = _play(runner, calendar, dates.tolist(), rules.policies, options)
             result = Backtest(
                 case=calendar.first.name,

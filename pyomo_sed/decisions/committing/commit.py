@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pyomo_sed.decisions.committing import bands
 from pyomo_sed.decisions.committing.candidates import Candidates, Request
@@ -39,7 +38,7 @@ from pyomo_sed.study.commitment import Commitment, second_stage, slow_units, wit
 from pyomo_sed.study.options import SourceInputs, with_options
 from pyomo_sed.study.plan import Command, Plan
 from pyomo_sed.study.sampling import Stream, draw_extra, draw_samples, hypercubes
-from pyomo_sed.study.statistics import SOLVER_PRECISION
+from pyomo_sed.study.statistics import SOLVER_PRECISION, mean_error
 from pyomo_sed.study.subjects import Solves, Subject
 from pyomo_sed.study.whole_units import WholeUnits
 
@@ -191,8 +190,7 @@ def _foresight(
     if count <= most:
         error = judge.error(lambda k: float(np.average(savings[k], weights=weights[k])))
         return Foresight(Difference(float(weights @ savings), error), count)
-    error = stdtrit(most - 1, 0.975) * savings.std(ddof=1) / math.sqrt(most)
-    return Foresight(Difference(float(savings.mean()), float(error)), most)
+    return Foresight(Difference(float(savings.mean()), mean_error(savings)), most)
 
 
 def _whole_units(plan: Plan, judge: Judge, chosen: Trial) -> tuple[WholeUnits | None, list[str]]:

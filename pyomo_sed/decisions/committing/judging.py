@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pyomo_sed.decisions.committing.result import Difference, Policy, Schedule
 from pyomo_sed.decisions.committing.risk import objective
@@ -15,7 +14,7 @@ from pyomo_sed.study.commitment import second_stage
 from pyomo_sed.study.plan import Plan
 from pyomo_sed.study.solving.days import SolvedDays
 from pyomo_sed.study.solving.solver import DaySolver
-from pyomo_sed.study.statistics import CostStatistics
+from pyomo_sed.study.statistics import CostStatistics, jackknife
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +76,9 @@ class Judge:
         """The 95% bound on a figure of the kept scenarios, by a jackknife over the batches."""
         if self._batches is None:
             return 0.0
-        every, freedom = np.arange(len(self.weights)), len(self._batches) - 1
+        every = np.arange(len(self.weights))
         figures = [figure(np.delete(every, batch)) for batch in self._batches]
-        return float(stdtrit(freedom, 0.975) * np.sqrt(freedom * np.var(figures)))
+        return float(jackknife(np.array(figures)))
 
     def policy(self, trial: Trial, chosen: Trial) -> Policy:
         """A trial's figures, and what the chosen schedule saves against it."""
