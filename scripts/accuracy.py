@@ -43,8 +43,6 @@ from pyomo_sed.study.subjects import Subject
 DAYS = ("2020-11-18", "2020-04-12", "2020-07-06", "2020-01-27")
 OTHER_DAYS = ("2020-09-14", "2020-12-10")
 DAY_AHEAD_SAMPLES = 200
-# A relaxed commitment takes seconds, so the year's truth is every fifth day.
-YEAR_STEP = 5
 
 Truth = Callable[[Subject], tuple[Draws, Floats]]
 
@@ -67,12 +65,7 @@ class Trial:
         """One day ahead, or with no date the recorded days, of which no seed changes the design."""
 
         def truth(subject: Subject) -> tuple[Draws, Floats]:
-            source = subject.source
-            days = (
-                draw(source, DAY_AHEAD_SAMPLES, TRUTH_SEED)
-                if date
-                else subject.samples[::YEAR_STEP]
-            )
+            days = draw(subject.source, DAY_AHEAD_SAMPLES, TRUTH_SEED) if date else subject.samples
             return days, subject.solve(days, "solving").cost
 
         options = {"date": date, "train": solves, "out": self.bench.cache / "journals"}
@@ -92,8 +85,10 @@ class Trial:
 
 def _errors(case: Case, truth: Truth, **options: Any) -> dict[str, float]:
     trainer = trainer_for(case, **options)
-    trained, (subject,) = train(trainer), trainer.subjects
-    (estimate,), (days, solved) = trained.estimates, truth(subject)
+    (subject,) = trainer.subjects
+    with subject.solver:
+        trained = train(trainer)
+        (estimate,), (days, solved) = trained.estimates, truth(subject)
     predicted = trained.responses[0].predict([days])
     known = {day.tobytes() for day in trained.solves.days[0].values_mw}
     unseen = np.array([day.tobytes() not in known for day in days.values_mw])

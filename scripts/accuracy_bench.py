@@ -17,10 +17,9 @@ from pyomo_sed.files import atomic_path, write_atomically
 from pyomo_sed.grid.fields import in_period
 from pyomo_sed.grid.network import Floats
 from pyomo_sed.grid.schema import Case
-from pyomo_sed.study.options import Execution, Options
+from pyomo_sed.study.options import Options
 from pyomo_sed.study.plan import Plan
 from pyomo_sed.study.responses import Cost
-from pyomo_sed.study.result import Study
 from pyomo_sed.study.solving.days import SolvedDays
 from pyomo_sed.study.solving.solver import DaySolver
 from pyomo_sed.study.training import Trained, Trainer
@@ -100,13 +99,9 @@ def bundled_wind(case: Case) -> WindSource:
     return WindSource.for_cases([case], sed.WindModel().fit(default_history()))[0]
 
 
-def run(case: Case, **options: Any) -> Study:
-    return sed.run_study(case, jobs=1, **options)
-
-
 def trainer_for(case: Case, **options: Any) -> Trainer:
     """A study's first step. With `out`, its solves and any commitment stay in that folder."""
-    return Plan.of({"": case}, Options(jobs=1, **options), command=str).trainer()
+    return Plan.of({"": case}, Options(**options), command=str).trainer()
 
 
 def train(trainer: Trainer) -> Trained[Cost]:
@@ -122,13 +117,12 @@ class Bench:
         self.cache = cache
 
     def solve(self, case: Case, wind_mw: Floats) -> SolvedDays:
-        solver = functools.cache(lambda: DaySolver(case, how=Execution(jobs=1)))
         parts = []
         for days in np.split(wind_mw, range(_SOLVES_PER_FILE, len(wind_mw), _SOLVES_PER_FILE)):
             path = self._path("solved", case.model_dump_json().encode() + days.tobytes(), "npz")
             if not path.exists():
-                with atomic_path(path) as scratch:
-                    np.savez(scratch, allow_pickle=False, **solver().solve(days).arrays())
+                with atomic_path(path) as scratch, DaySolver(case) as solver:
+                    np.savez(scratch, allow_pickle=False, **solver.solve(days).arrays())
             with np.load(path) as arrays:
                 parts.append(SolvedDays.from_arrays(dict(arrays)))
         return SolvedDays.concatenate(parts)
@@ -148,5 +142,5 @@ class Bench:
 def _source_hash() -> str:
     folders = [Path(sed.__file__).parent / name for name in ("study", "scenarios", "wind")]
     folders.append(Path(sys.modules["pyomo_sed.surrogate"].__path__[0]))
-    files = sorted(path for folder in folders for path in folder.glob("*.py"))
+    files = sorted(path for folder in folders for path in folder.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

@@ -21,7 +21,7 @@ from pyomo_sed.study.whole_units import WholeUnitSolver
 
 
 def figures(case: Case, cache: Path, every: int) -> Iterator[Figure]:
-    stated = sed.run_study(case, out=cache / "study", jobs=1).whole_units
+    stated = sed.run_study(case, out=cache / "study").whole_units
     if stated is None:
         raise SystemExit(f"{case.name}: the study does not say what whole units add")
     yield Figure("stated extra cost, $", stated.extra_cost)
@@ -29,8 +29,10 @@ def figures(case: Case, cache: Path, every: int) -> Iterator[Figure]:
     trainer = trainer_for(case, out=cache / "journals")
     (subject,) = trainer.subjects
     days = subject.samples[::every]
-    bound, cost = WholeUnitSolver(subject, trainer.how).solve(days.values_mw)
-    relaxed = subject.solve(days, "solving").cost.mean()
+    with WholeUnitSolver(subject, trainer.how) as solver:
+        bound, cost = solver.solve(days.values_mw)
+    with subject.solver:
+        relaxed = subject.solve(days, "solving").cost.mean()
     low, high = bound.mean() - relaxed, cost.mean() - relaxed
     yield Figure("days solved", len(days))
     yield Figure("their largest gap", ((cost - bound) / cost).max(), at_most=0.01)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import GPy
 import numpy as np
-from accuracy_bench import SEEDS, TRUTH_SEED, Bench, bundled_wind, run, variant
+from accuracy_bench import SEEDS, TRUTH_SEED, Bench, bundled_wind, variant
 from matplotlib.figure import Figure
 
 import pyomo_sed as sed
@@ -55,7 +55,9 @@ class Experiment:
         def predictions(seed: int) -> list[list[float]]:
             # The paper's emulator does not train on a study's own samples, so it needs few.
             samples = 100 if method == "gp" else max(len(self.days[0]), solves)
-            study = run(self.case, method=method, train=solves, samples=samples, seed=seed)
+            study = sed.run_study(
+                self.case, method=method, train=solves, samples=samples, seed=seed
+            )
             return [study.predict(days).tolist() for days in self.days]
 
         key = "paper", self.farm_mw, len(self.days[0]), method, solves

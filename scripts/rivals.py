@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from accuracy_bench import SEEDS, TRUTH_SAMPLES, TRUTH_SEED, Bench, bundled_wind, run, variant
+from accuracy_bench import SEEDS, TRUTH_SAMPLES, TRUTH_SEED, Bench, bundled_wind, variant
 
 import pyomo_sed as sed
 from pyomo_sed.files import write_atomically
@@ -110,7 +110,7 @@ class Contest:
             options["gp_mean"] = next(fitting)
 
         def predictions() -> list[list[float]]:
-            studies = (run(self.case, seed=seed, **options) for seed in self.seeds)
+            studies = (sed.run_study(self.case, seed=seed, **options) for seed in self.seeds)
             return [study.predict(self.unseen).tolist() for study in studies]
 
         key = "rivals", options, self.seeds, len(self.true)
