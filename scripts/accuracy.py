@@ -23,14 +23,13 @@ from accuracy_bench import (
     TRUTH_SAMPLES,
     TRUTH_SEED,
     Bench,
-    Figure,
     bundled_wind,
-    report,
     train,
     trainer_for,
     variant,
     with_storage,
 )
+from targets import Figure, report
 
 import pyomo_sed as sed
 from pyomo_sed.grid.network import Floats
@@ -102,13 +101,13 @@ def _errors(case: Case, truth: Truth, **options: Any) -> dict[str, float]:
 
 
 def rmse(label: str, errors: dict[str, float], at_most: float | None = None) -> Iterator[Figure]:
-    yield Figure(f"{label}: RMSE / std", errors["rmse"], at_most)
+    yield Figure(f"{label}: RMSE / std", errors["rmse"], at_most=at_most)
     yield Figure(f"{label}: the same as the study states it", errors["stated rmse"])
 
 
 def statistics(label: str, errors: dict[str, float], mean: float, cvar: float) -> Iterator[Figure]:
-    yield Figure(f"{label}: relative error of the mean", errors["mean"], mean)
-    yield Figure(f"{label}: relative error of CVaR", errors["cvar95"], cvar)
+    yield Figure(f"{label}: relative error of the mean", errors["mean"], at_most=mean)
+    yield Figure(f"{label}: relative error of CVaR", errors["cvar95"], at_most=cvar)
 
 
 def bundled(trial: Trial) -> Iterator[Figure]:
@@ -156,9 +155,9 @@ def wind(trial: Trial) -> Iterator[Figure]:
         CostStatistics.of(trial.bench.solve(case, d.values_mw).cost) for d in days
     )
     shift = abs(generated.mean - recorded.mean) / recorded.std
-    yield Figure("generated against recorded days: gap in the mean / std", shift, 0.1)
+    yield Figure("generated against recorded days: gap in the mean / std", shift, at_most=0.1)
     ratio = abs(generated.std / recorded.std - 1)
-    yield Figure("generated against recorded days: relative gap in the std", ratio, 0.03)
+    yield Figure("generated against recorded days: relative gap in the std", ratio, at_most=0.03)
 
 
 FIGURES: dict[str, Callable[[Trial], Iterator[Figure]]] = {

@@ -1,11 +1,10 @@
-"""What the scripts that measure accuracy share: cases, solved truths, and figures with targets."""
+"""What the scripts that measure accuracy share: cases, emulators and solved truths."""
 
 import functools
 import hashlib
 import json
 import sys
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -32,33 +31,6 @@ TRUTH_SEED = 1_000_003
 # With its generators this small, the bundled case sheds load on 7% of days.
 SHEDDING_FACTOR = 0.405
 _SOLVES_PER_FILE = 500
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    value: float
-    at_most: float | None = None
-    at_least: float | None = None
-
-    @property
-    def missed(self) -> bool:
-        too_high = self.at_most is not None and self.value > self.at_most
-        return bool(too_high or (self.at_least is not None and self.value < self.at_least))
-
-    def __str__(self) -> str:
-        limits = (("at most", self.at_most), ("at least", self.at_least))
-        target = "".join(f"{words} {limit:.3g}" for words, limit in limits if limit is not None)
-        return f"{self.name:<72}{self.value:>10.3g}  {target}{'  MISSED' * self.missed}".rstrip()
-
-
-def report(figures: Iterable[Figure]) -> int:
-    """Print each figure as it comes. The exit status that it returns is 1 if any was missed."""
-    missed = False
-    for figure in figures:
-        print(figure, flush=True)
-        missed |= figure.missed
-    return int(missed)
 
 
 def variant(*, farm_mw: float = 300, ramp_share: float = 0.2, p_max_factor: float = 1) -> Case:

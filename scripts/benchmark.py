@@ -23,7 +23,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from baseline import Baseline
-from timing import Figure, run_process, timed, use_one_thread
+from targets import Figure, report
+from timing import run_process, timed, use_one_thread
 
 import pyomo_sed as sed
 from pyomo_sed.dispatch.to_pypsa.writing import as_network
@@ -105,8 +106,12 @@ def resolve() -> Iterator[Figure]:
         solvers = [cost_of(case), Baseline(case).solve]
         (ours, theirs), costs = in_turns(solvers, sampled_mw(case, 500), 25)
         detail = f"{1e3 * ours:.1f} ms against {1e3 * theirs:.1f} ms"
-        yield Figure(f"{name}, times as fast as the baseline", theirs / ours, target, detail=detail)
-        yield Figure(f"{name}, largest gap in cost", abs(costs[0] / costs[1] - 1).max(), 0, 1e-6)
+        yield Figure(
+            f"{name}, times as fast as the baseline", theirs / ours, at_least=target, detail=detail
+        )
+        yield Figure(
+            f"{name}, largest gap in cost", abs(costs[0] / costs[1] - 1).max(), at_most=1e-6
+        )
 
 
 def pypsa() -> Iterator[Figure]:
@@ -131,9 +136,11 @@ def pypsa() -> Iterator[Figure]:
     theirs, same_day, new_days, study = map(statistics.median, zip(*rounds, strict=True))
     for name, ours in ("the same day", same_day), ("sampled days", new_days):
         detail = f"{1e3 * ours:.1f} ms against {theirs:.2f} s"
-        yield Figure(f"times as fast as PyPSA, {name}", theirs / ours, 200, detail=detail)
-    yield Figure("gap to PyPSA's cost", abs(solve(forecast_mw) / cost - 1), 0, 1e-6)
-    yield Figure("the default study, in PyPSA solves", study / theirs, 0, 3, f"{study:.1f} s")
+        yield Figure(f"times as fast as PyPSA, {name}", theirs / ours, at_least=200, detail=detail)
+    yield Figure("gap to PyPSA's cost", abs(solve(forecast_mw) / cost - 1), at_most=1e-6)
+    yield Figure(
+        "the default study, in PyPSA solves", study / theirs, at_most=3, detail=f"{study:.1f} s"
+    )
 
 
 def security() -> Iterator[Figure]:
@@ -141,7 +148,10 @@ def security() -> Iterator[Figure]:
     solvers = [cost_of(case), cost_of(case.derive(outages="all"))]
     (plain, secure), _ = in_turns(solvers, sampled_mw(case, 200), 25)
     yield Figure(
-        "N-1 on all branches, in plain solves", secure / plain, 0, 10, f"{1e3 * secure:.0f} ms"
+        "N-1 on all branches, in plain solves",
+        secure / plain,
+        at_most=10,
+        detail=f"{1e3 * secure:.0f} ms",
     )
 
 
@@ -150,17 +160,27 @@ def large() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         sed.save_case(case, Path(folder, "day.json"))
         _, peak_gb, _ = run_command("solve", Path(folder, "day.json"))
-    yield Figure("2,000 buses, peak GB", peak_gb, 0, 1.5)
+    yield Figure("2,000 buses, peak GB", peak_gb, at_most=1.5)
     forecast_mw = np.array([farm.forecast_mw for farm in case.wind_farms]).T
     ours, solve = timed(cost_of, case)
     theirs, peer = timed(Baseline, case)
     theirs += timed(peer.solve, forecast_mw)[0]
     yield Figure(
-        "2,000 buses, first solve over the baseline's", ours / theirs, 0, 1.5, f"{ours:.1f} s"
+        "2,000 buses, first solve over the baseline's",
+        ours / theirs,
+        at_most=1.5,
+        detail=f"{ours:.1f} s",
     )
     (ours, theirs), costs = in_turns([solve, peer.solve], sampled_mw(case, 10), 2)
-    yield Figure("2,000 buses, re-solve over the baseline's", ours / theirs, 0, 1, f"{ours:.2f} s")
-    yield Figure("2,000 buses, largest gap in cost", abs(costs[0] / costs[1] - 1).max(), 0, 1e-6)
+    yield Figure(
+        "2,000 buses, re-solve over the baseline's",
+        ours / theirs,
+        at_most=1,
+        detail=f"{ours:.2f} s",
+    )
+    yield Figure(
+        "2,000 buses, largest gap in cost", abs(costs[0] / costs[1] - 1).max(), at_most=1e-6
+    )
 
 
 def farms() -> Iterator[Figure]:
@@ -192,7 +212,9 @@ def farms() -> Iterator[Figure]:
     )
     for what, seconds in ("run_study", study_s), ("the command with its start-up", command_s):
         detail = f"{seconds:.1f} s against {solves_s:.1f} s"
-        yield Figure(f"10 farms, {what} over its solves", seconds / solves_s, 0, 1.5, detail)
+        yield Figure(
+            f"10 farms, {what} over its solves", seconds / solves_s, at_most=1.5, detail=detail
+        )
 
 
 def pegase() -> Iterator[Figure]:
@@ -205,7 +227,9 @@ def pegase() -> Iterator[Figure]:
             "winter_weekday",
         )
         seconds, peak_gb, _ = run_command("solve", Path(folder, "day.json"))
-    yield Figure("9,241 buses over 24 hours, peak GB", peak_gb, 0, 4, f"{seconds:.0f} s")
+    yield Figure(
+        "9,241 buses over 24 hours, peak GB", peak_gb, at_most=4, detail=f"{seconds:.0f} s"
+    )
 
 
 def scaling() -> Iterator[Figure]:
@@ -222,13 +246,15 @@ def scaling() -> Iterator[Figure]:
     wind_mw = sampled_mw(day, 200).reshape(20, 10, 24, -1)
     cost_of(day)  # imports are not part of either time
     (short_s, short), (long_s, long) = timed(cost_of, day), timed(cost_of, ten_days)
-    yield Figure("ten times the periods, first solve", long_s / short_s, 0, 15)
+    yield Figure("ten times the periods, first solve", long_s / short_s, at_most=15)
     solvers = [lambda ten: sum(map(short, ten)), lambda ten: long(ten.reshape(240, -1))]
     (apart, together), _ = in_turns(solvers, wind_mw, 2)
-    yield Figure("ten times the periods, re-solve", 10 * together / apart, 0, 15)
+    yield Figure("ten times the periods, re-solve", 10 * together / apart, at_most=15)
     sed.run_study(day, samples=100)
     few, many = (timed(sed.run_study, day, samples=count)[0] for count in (8_000, 80_000))
-    yield Figure("ten times the samples", many / few, 0, 15, f"{many:.1f} s against {few:.1f} s")
+    yield Figure(
+        "ten times the samples", many / few, at_most=15, detail=f"{many:.1f} s against {few:.1f} s"
+    )
 
 
 def jobs() -> Iterator[Figure]:
@@ -240,8 +266,10 @@ def jobs() -> Iterator[Figure]:
     two = sed.run_study(case, method="monte-carlo", jobs=2)
     two_s = time.perf_counter() - start - one_s
     detail = f"{two_s:.0f} s against {one_s:.0f} s for {one.solves:,} solves"
-    yield Figure("two jobs, times as fast as one", one_s / two_s, 1.6, detail=detail)
-    yield Figure("two jobs, largest gap in cost", abs(two.costs / one.costs - 1).max(), 0, 1e-6)
+    yield Figure("two jobs, times as fast as one", one_s / two_s, at_least=1.6, detail=detail)
+    yield Figure(
+        "two jobs, largest gap in cost", abs(two.costs / one.costs - 1).max(), at_most=1e-6
+    )
 
 
 # Each part, with the packages that it needs.
@@ -268,17 +296,15 @@ def main() -> int:
         parser.error(f"no such part: {', '.join(unknown)}")
     warnings.simplefilter("ignore", sed.SedWarning)
     use_one_thread()
-    misses = 0
+    missed = 0
     for part, needs in PARTS.items():
         if options.parts and part.__name__ not in options.parts:
             continue
         if absent := [name for name in needs if not importlib.util.find_spec(name)]:
             print(f"skip {part.__name__}: pip install {' '.join(absent)}")
             continue
-        for figure in part():
-            print(figure, flush=True)
-            misses += not figure.holds
-    return 1 if misses else 0
+        missed |= report(part())
+    return missed
 
 
 if __name__ == "__main__":

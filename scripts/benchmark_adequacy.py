@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from accuracy_bench import TRUTH_SEED, Figure, report, train
+from accuracy_bench import TRUTH_SEED, train
+from targets import Figure, report
 from threadpoolctl import threadpool_limits
 
 import pyomo_sed as sed
@@ -170,9 +171,11 @@ def against_exact(
         held = np.sum(abs(values[:, k] - exact[k]) <= errors[:, k])
         yield Figure(f"{name}: exact", exact[k])
         yield Figure(f"{name}: mean relative miss", misses.mean())
-        yield Figure(f"{name}: largest relative miss", abs(misses).max(), widest)
-        yield Figure(f"{name}: median relative bound", np.median(errors[:, k]) / exact[k], widest)
-        yield Figure(f"{name}: bounds that hold, of {seeds}", held, None, LEAST_COVERAGE * seeds)
+        yield Figure(f"{name}: largest relative miss", abs(misses).max(), at_most=widest)
+        yield Figure(
+            f"{name}: median relative bound", np.median(errors[:, k]) / exact[k], at_most=widest
+        )
+        yield Figure(f"{name}: bounds that hold, of {seeds}", held, at_least=LEAST_COVERAGE * seeds)
 
 
 def peak_day(load_factor: float, cache: Path) -> Case:
@@ -214,9 +217,9 @@ def against_plain(load_factor: float, plain: int, samples: int, cache: Path) -> 
     yield Figure("rts-gmlc: their EENS, MWh", shed_mwh.mean())
     yield Figure("rts-gmlc: their bound, MWh", long_bound_mwh)
     yield Figure(f"rts-gmlc: the bound of {PEAK_SOLVES} plain solves, MWh", plain_bound_mwh)
-    yield Figure("rts-gmlc: times as narrow", plain_bound_mwh / bound_mwh, None, LEAST_NARROWING)
+    yield Figure("rts-gmlc: times as narrow", plain_bound_mwh / bound_mwh, at_least=LEAST_NARROWING)
     apart = abs(eens_mwh - shed_mwh.mean()) / np.hypot(bound_mwh, long_bound_mwh)
-    yield Figure("rts-gmlc: the two EENS apart, in their joint bound", apart, 1)
+    yield Figure("rts-gmlc: the two EENS apart, in their joint bound", apart, at_most=1)
 
 
 def figures(given: argparse.Namespace) -> Iterator[Figure]:

@@ -21,7 +21,8 @@ from typing import Any
 
 import numpy as np
 from commitment_runs import GAP
-from timing import Figure, run_process, timed, use_one_thread
+from targets import Figure, report
+from timing import run_process, timed, use_one_thread
 
 import pyomo_sed as sed
 from pyomo_sed.dispatch.compile import Compiler
@@ -76,9 +77,9 @@ def race(
     detail = f"{ours['seconds']:.1f} s against {said}"
     gap = relative_gap(ours["cost"], ours["bound"])
     return [
-        Figure(f"{name}, times as fast", seconds / ours["seconds"], least, detail=detail),
-        Figure(f"{name}, proven gap", gap, 0, GAP, f"cost {ours['cost']:,.0f} $"),
-        Figure(f"{name}, peak GB", peak_gb, 0, 2),
+        Figure(f"{name}, times as fast", seconds / ours["seconds"], at_least=least, detail=detail),
+        Figure(f"{name}, proven gap", gap, at_most=GAP, detail=f"cost {ours['cost']:,.0f} $"),
+        Figure(f"{name}, peak GB", peak_gb, at_most=2),
     ]
 
 
@@ -90,7 +91,9 @@ def against_egret(names: list[str], options: argparse.Namespace) -> Iterator[Fig
         ratios.append(figures[0].value)
         yield from figures
     if len(ratios) == len(names):
-        yield Figure("times as fast as Egret, geometric mean", statistics.geometric_mean(ratios), 3)
+        yield Figure(
+            "times as fast as Egret, geometric mean", statistics.geometric_mean(ratios), at_least=3
+        )
 
 
 def tuned(options: argparse.Namespace) -> Iterator[Figure]:
@@ -104,7 +107,9 @@ def others(options: argparse.Namespace) -> Iterator[Figure]:
 def ferc(options: argparse.Namespace) -> Iterator[Figure]:
     ours, peak_gb = our_run(pglib_file(FERC), "--time-limit", options.time_limit)
     detail = f"cost {ours['cost']:,.0f} $ in {ours['seconds']:.0f} s and {peak_gb:.1f} GB"
-    yield Figure(f"{FERC}, proven gap", relative_gap(ours["cost"], ours["bound"]), 0, GAP, detail)
+    yield Figure(
+        f"{FERC}, proven gap", relative_gap(ours["cost"], ours["bound"]), at_most=GAP, detail=detail
+    )
 
 
 def days(options: argparse.Namespace) -> Iterator[Figure]:
@@ -139,8 +144,10 @@ def held(options: argparse.Namespace) -> Iterator[Figure]:
     runs = [[*timed(lambda w=w: engine.solve(w).cost), *timed(from_cold, w)] for w in winds_mw]
     ours_s, ours, theirs_s, theirs = np.array(runs).T
     detail = f"{1e3 * ours_s.mean():.0f} ms against {1e3 * theirs_s.mean():.0f} ms"
-    yield Figure("a held scenario, times as fast", theirs_s.sum() / ours_s.sum(), 3, detail=detail)
-    yield Figure("a held scenario, largest gap in cost", abs(ours / theirs - 1).max(), 0, 1e-6)
+    yield Figure(
+        "a held scenario, times as fast", theirs_s.sum() / ours_s.sum(), at_least=3, detail=detail
+    )
+    yield Figure("a held scenario, largest gap in cost", abs(ours / theirs - 1).max(), at_most=1e-6)
 
 
 def main() -> int:
@@ -161,12 +168,7 @@ def main() -> int:
         parser.error(f"no such part: {', '.join(unknown)}")
     use_one_thread()
     warnings.simplefilter("ignore", sed.SedWarning)
-    misses = 0
-    for name in options.parts or parts:
-        for figure in parts[name](options):
-            print(figure, flush=True)
-            misses += not figure.holds
-    return 1 if misses else 0
+    return report(figure for name in options.parts or parts for figure in parts[name](options))
 
 
 if __name__ == "__main__":

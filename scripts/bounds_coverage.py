@@ -20,13 +20,12 @@ from accuracy_bench import (
     SHEDDING_FACTOR,
     TRUTH_SEED,
     Bench,
-    Figure,
     bundled_wind,
-    report,
     train,
     trainer_for,
     variant,
 )
+from targets import Figure, report
 
 import pyomo_sed as sed
 from pyomo_sed.grid.network import Floats

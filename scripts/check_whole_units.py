@@ -13,7 +13,8 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from accuracy_bench import Figure, report, trainer_for
+from accuracy_bench import trainer_for
+from targets import Figure, report
 
 import pyomo_sed as sed
 from pyomo_sed.grid.schema import Case
@@ -40,7 +41,9 @@ def figures(case: Case, cache: Path, every: int) -> Iterator[Figure]:
     yield Figure("their mean bound less that, $", low)
     yield Figure("their mean cost in whole units less that, $", high)
     outside = max(low - stated.extra_cost, stated.extra_cost - high, 0)
-    yield Figure("the stated extra cost lies outside that range by, $", outside, stated.error)
+    yield Figure(
+        "the stated extra cost lies outside that range by, $", outside, at_most=stated.error
+    )
 
 
 def main() -> int:

@@ -8,7 +8,6 @@ if a figure misses its target.
 """
 
 import argparse
-import dataclasses
 import math
 import sys
 import warnings
@@ -16,8 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from accuracy_bench import Bench, Figure, with_storage
+from accuracy_bench import Bench, with_storage
 from scipy.special import stdtrit
+from targets import Figure, report
 
 import pyomo_sed as sed
 from pyomo_sed.study.statistics import CostStatistics
@@ -58,7 +58,9 @@ def figures(rows: list[dict[str, float]]) -> Iterator[Figure]:
     ratio = table["mean bound"] / table["plain bound"]
     yield Figure("paired Monte Carlo, as many solves: RMS error, $", np.median(table["plain miss"]))
     yield Figure("paired Monte Carlo, as many solves: bound, $", np.median(table["plain bound"]))
-    yield Figure("bound on the mean / that of paired Monte Carlo: median", np.median(ratio), 1)
+    yield Figure(
+        "bound on the mean / that of paired Monte Carlo: median", np.median(ratio), at_most=1
+    )
     yield Figure("the same: largest", ratio.max())
     yield Figure(f"the same: seeds of {seeds} where it is at most 1", np.sum(ratio <= 1))
 
@@ -72,9 +74,7 @@ def main() -> int:
     given = parser.parse_args()
     warnings.simplefilter("ignore", sed.SedWarning)
     rows = [measure(given.cache, seed, given.samples, given.train) for seed in range(given.seeds)]
-    results = [dataclasses.replace(f, value=float(f.value)) for f in figures(rows)]
-    print(*results, sep="\n")
-    return int(any(figure.missed for figure in results))
+    return report(figures(rows))
 
 
 if __name__ == "__main__":

@@ -102,7 +102,7 @@ class Contest:
         return Score(np.nan, self.score(means).mean)
 
     def ours(self, method: str, solves: int) -> Score:
-        options = {"method": method, "train": solves}
+        options: dict[str, Any] = {"method": method, "train": solves}
         if method == "gp":  # with the richest mean that so many solves can fit
             modes = self.wind.n_coefficients_
             means = ("quadratic", "linear", "constant")

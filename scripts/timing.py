@@ -1,4 +1,4 @@
-"""What the benchmarks of speed share: figures with targets, and processor time on one thread."""
+"""What the benchmarks of speed share: processor time on one thread, and peak memory."""
 
 import os
 import subprocess
@@ -10,25 +10,6 @@ from math import ceil, inf
 from typing import Any
 
 from threadpoolctl import threadpool_limits
-
-
-@dataclass(frozen=True)
-class Figure:
-    what: str
-    value: float
-    at_least: float = 0.0
-    at_most: float = inf
-    detail: str = ""
-
-    @property
-    def holds(self) -> bool:
-        return self.at_least <= self.value <= self.at_most
-
-    def __str__(self) -> str:
-        target = f">= {self.at_least:g}" if self.at_least else f"<= {self.at_most:g}"
-        target = "" if target == "<= inf" else f" (target {target})"
-        verdict = "ok  " if self.holds else "MISS"
-        return f"{verdict} {self.what}: {self.value:.3g}{target} {self.detail}".rstrip()
 
 
 @dataclass(frozen=True)
