@@ -1,6 +1,7 @@
 """Small runs of the scripts that measure the emulators for the manual."""
 
 import importlib
+import re
 import sys
 from pathlib import Path
 
@@ -32,8 +33,8 @@ def cells(text, first):
 
 def test_coverage_finds_no_error_where_every_sample_is_solved(script):
     _, out, _ = script("compare_coverage", "--seeds", 1, "--samples", 8, "--train", 8)
-    figures = {line[:72].strip(): float(line[72:].split()[0]) for line in out.splitlines()}
-    assert figures["mean: real RMS error, $"] == 0 < figures["mean: true value, $"]
+    assert " mean: real RMS error, $: 0\n" in out
+    assert re.search(r" mean: true value, \$: [1-9]", out)
 
 
 def test_coverage_flags_bounds_that_fail_or_are_too_wide(script):
@@ -43,7 +44,7 @@ def test_coverage_flags_bounds_that_fail_or_are_too_wide(script):
     row |= {"plain bound": 1.0, "plain miss": 1.0}
 
     def misses(rows):
-        return sum(figure.missed for figure in coverage.figures(rows))
+        return sum(not figure.holds for figure in coverage.figures(rows))
 
     wrong = row | {"mean miss": -2.0}
     assert misses([row] * 17 + [wrong] * 3) == 0
@@ -89,5 +90,5 @@ def test_a_bound_must_hold_for_35_seeds_of_40(script):
     coverage = importlib.import_module("bounds_coverage")
     table = np.tile([0.5, 1.0], (40, len(coverage.STATISTICS), len(coverage.BOUNDS), 1))
     table[:5, 0, 0, 0] = table[:6, 2, 1, 0] = -1.5
-    missed = [figure.name for figure in coverage.figures("case", table) if figure.missed]
+    missed = [figure.name for figure in coverage.figures("case", table) if not figure.holds]
     assert missed == ["case, q975, emulator_and_sampling: holds"]
