@@ -9,6 +9,7 @@ from pyomo_sed.decisions.committing.wording import proven, verdict
 from pyomo_sed.files import PathLike
 from pyomo_sed.report import decision_figures
 from pyomo_sed.report.page import write_page
+from pyomo_sed.report.wording import dollars
 from pyomo_sed.spreadsheet import write_csv
 
 
@@ -28,7 +29,7 @@ def write_decision(decision: Decision, folder: PathLike) -> Path:
         decision=decision,
         figures=decision_figures,
         label=policy_label(decision, decision.chosen),
-        verdict=verdict(decision),
+        verdict=verdict(decision, dollars),
         proven=decision.proof and proven(decision.proof),
         rows=policy_rows(decision),
         changes=decision_figures.changed_units(decision),

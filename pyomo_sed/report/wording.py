@@ -17,6 +17,7 @@ __all__ = [
     "number",
     "percent",
     "season",
+    "sentence_case",
     "span",
     "years",
 ]
@@ -56,6 +57,11 @@ def percent(share: float) -> str:
     gap = 100 * min(abs(share), abs(1 - share))
     decimals = 0 if gap < 1e-4 else 2 if gap < 0.1 else 1 if gap < 1 or abs(share) < 0.1 else 0
     return "<0.01%" if 1e-6 <= share < 5e-5 else f"{number(100 * share, decimals)}%"
+
+
+def sentence_case(text: str) -> str:
+    """With a capital first letter. `str.capitalize` would also turn "MWh" into "mwh"."""
+    return text[:1].upper() + text[1:]
 
 
 def span(case: Case) -> str:

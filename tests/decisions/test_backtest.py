@@ -9,7 +9,7 @@ import pyomo_sed as sed
 from pyomo_sed.decisions.backtesting.days import Calendar
 from pyomo_sed.decisions.backtesting.options import BacktestOptions
 from pyomo_sed.decisions.backtesting.playing import Player
-from tests.decisions.towns import town
+from tests.decisions.towns import history, town
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_sed.SedWarning")
 
@@ -26,17 +26,6 @@ def case_with_memory():
     changes = {"commitment": coal, "ramp_up_mw_per_h": 6, "emission_t_per_mwh": 1}
     gas = {"cost": {"points": [[15, 500], [30, 850], [50, 1450]]}}
     return case.derive(change={"generators": {"coal": changes, "gas": gas}})
-
-
-def history(days=40):
-    rng, times = np.random.default_rng(1), pd.date_range("2021-01-01", periods=4 * days, freq="6h")
-    forecast = np.repeat(rng.uniform(10, 90, days), 4) + rng.normal(0, 5, len(times))
-    actual = forecast + np.repeat(rng.normal(0, 20, days), 4)
-    dates = np.unique(times.to_numpy().astype("datetime64[D]"))
-    return [
-        sed.Records(("hill",), dates, mw.clip(0, 100).reshape(days, 4, 1), ("MW",))
-        for mw in (actual, forecast)
-    ]
 
 
 def as_one_horizon(case, actual, dates, **changes):

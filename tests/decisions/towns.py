@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import minimize_scalar
 
 import pyomo_sed as sed
@@ -85,3 +86,15 @@ def risk_measure(costs, weights, risk):
 
 def wind(values_mw, weights=None):
     return sed.Scenarios(["hill"], np.asarray(values_mw, float)[..., None], weights)
+
+
+def history(days=40):
+    """The farm's recorded output and its forecasts, in periods of six hours."""
+    rng, times = np.random.default_rng(1), pd.date_range("2021-01-01", periods=4 * days, freq="6h")
+    forecast = np.repeat(rng.uniform(10, 90, days), 4) + rng.normal(0, 5, len(times))
+    actual = forecast + np.repeat(rng.normal(0, 20, days), 4)
+    dates = np.unique(times.to_numpy().astype("datetime64[D]"))
+    return [
+        sed.Records(("hill",), dates, mw.clip(0, 100).reshape(days, 4, 1), ("MW",))
+        for mw in (actual, forecast)
+    ]

@@ -28,6 +28,12 @@ _LAYOUT_FAULTS = """() => {
         if (own.left < frame.left - 3 || own.right > frame.right + 3)
             faults.push(`outside its figure: ${text.textContent}`);
     }
+    for (const row of document.querySelectorAll("tbody tr"))
+        for (const cell of row.querySelectorAll("td")) {
+            const heading = row.closest("table").rows[0].cells[cell.cellIndex];
+            const [own, above] = [cell, heading].map(one => one.getBoundingClientRect().right);
+            if (Math.abs(own - above) > 6) faults.push(`not under its heading: ${cell.innerText}`);
+        }
     const ids = [...document.querySelectorAll("[id]")].map(element => element.id);
     if (new Set(ids).size < ids.length) faults.push("an id is used twice");
     return faults;

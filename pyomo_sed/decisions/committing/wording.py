@@ -1,5 +1,7 @@
 """A decision in words: what it gains, what is proven of it, and its cautions."""
 
+from collections.abc import Callable
+
 from pyomo_sed.decisions.committing.result import STOCHASTIC, Decision, Proof, policy_label
 
 
@@ -35,7 +37,7 @@ def decision_cautions(decision: Decision) -> list[str]:
     return cautions
 
 
-def verdict(decision: Decision) -> str:
+def verdict(decision: Decision, dollars: Callable[[float], str] = "{:,.0f} $".format) -> str:
     """What was gained, in a sentence or two."""
     rivals = [p for p in decision.policies.values() if p.name != decision.chosen and p.saving]
     if decision.proof is None:
@@ -52,12 +54,12 @@ def verdict(decision: Decision) -> str:
     best = min(rivals, key=lambda policy: policy.objective or 0.0)
     assert best.saving is not None
     saved = (
-        f"It saves {best.saving.value:,.0f} $ against the best simple policy, the "
+        f"It saves {dollars(best.saving.value)} against the best simple policy, the "
         f"{policy_label(decision, best.name)} schedule"
     )
     if best.saving.value <= best.saving.error:
-        return f"{saved}, but that is within its error of {best.saving.error:,.0f} $."
-    return saved + f", give or take {best.saving.error:,.0f} $" * (best.saving.error > 0) + "."
+        return f"{saved}, but that is within its error of {dollars(best.saving.error)}."
+    return saved + f", give or take {dollars(best.saving.error)}" * (best.saving.error > 0) + "."
 
 
 def proven(proof: Proof) -> str:
