@@ -12,6 +12,7 @@ from pytest import approx
 import pyomo_sed as sed
 from pyomo_sed.dispatch import highs, limits
 from pyomo_sed.dispatch.dispatcher import build_engine
+from pyomo_sed.dispatch.search import relaxation
 from tests.dispatch.cases import farm, line, solved, tiny, unit
 from tests.dispatch.commitment_cases import brute_force, committed_case
 
@@ -35,6 +36,29 @@ def test_identical_units_have_the_optimum_of_brute_force(seed):
     day = solved(case, gap=0)
     assert (day.cost, day.status) == (approx(best, rel=2e-6), "optimal")
     assert day.bound <= best * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_search_that_starts_with_hipo_has_the_optimum_of_brute_force(monkeypatch, seed):
+    case = committed_case(seed, switched=2, periods=3, grid=seed % 2 == 0)
+    best, solvers, run = brute_force(case), set(), highs.Instance.run
+
+    def noted_run(instance, *args, **options):
+        solvers.add(instance.highs.getOptionValue("solver")[1])
+        return run(instance, *args, **options)
+
+    monkeypatch.setattr(relaxation, "_LARGE_ENTRIES", 0)
+    monkeypatch.setattr(
+        relaxation, "Instance", type("Noted", (highs.Instance,), {"run": noted_run})
+    )
+    if best is None:
+        with pytest.raises(sed.InfeasibleError):
+            sed.solve(case, gap=0)
+        return
+    day = solved(case, gap=0)
+    assert (day.cost, day.status) == (approx(best, rel=2e-6), "optimal")
+    assert day.bound <= best * (1 + 1e-7)
+    assert "hipo" in solvers
 
 
 def fleet(seed, kinds=5, periods=12):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyomo_sed.dispatch.highs import Instance, NotOptimalError
+from pyomo_sed.dispatch.highs import Instance, NotOptimalError, has_hipo
 from pyomo_sed.dispatch.limits import Limits
 from pyomo_sed.dispatch.optimise import NoSolutionError
 from pyomo_sed.dispatch.search.cuts import OuterApproximation
@@ -13,6 +13,8 @@ from pyomo_sed.dispatch.search.reduction import Reduction
 from pyomo_sed.grid.network import Floats, Ints
 
 _MOST_TANGENT_ROUNDS = 40
+# Beyond this many entries, HiPO reaches the first basis far sooner than the simplex method does.
+_LARGE_ENTRIES = 1_200_000
 
 
 class OutOfTimeError(Exception):
@@ -28,6 +30,7 @@ class Relaxation:
         self._outer, self._limits = outer, limits
         self._reduction = Reduction(outer.problem, lower, upper)
         self._instance = Instance(self._reduction.problem, solver="simplex")
+        self._starts_with_hipo = self._reduction.problem.matrix.nnz > _LARGE_ENTRIES and has_hipo()
 
     def solve(self, tolerance: float, cutoff: float = math.inf) -> Floats:
         """The optimum within all line limits, with the squares true to a share of the cost.
@@ -57,13 +60,16 @@ class Relaxation:
     def _solved(self) -> Floats:
         if not len(self._reduction.columns):
             return self._reduction.expanded(np.zeros(0))
-        for solver in ("simplex", "ipx"):
+        solvers = ["hipo"] * self._starts_with_hipo + ["simplex", "ipx"]
+        self._starts_with_hipo = False
+        for solver in solvers:
             self._instance.set(solver=solver)
             status = self._instance.run(self._limits.seconds_left())
             if status == "Optimal":
                 return self._reduction.expanded(self._instance.solution().x)
             if status == "Time limit reached":
                 raise OutOfTimeError
-            if status in ("Infeasible", "Bound on objective reached"):
+            # HiPO's word for that is no proof, so the simplex method has the last.
+            if solver != "hipo" and status in ("Infeasible", "Bound on objective reached"):
                 raise NoSolutionError
         raise NotOptimalError(status)
