@@ -69,7 +69,7 @@ class Relaxation:
                 return self._reduction.expanded(self._instance.solution().x)
             if status == "Time limit reached":
                 raise OutOfTimeError
-            # HiPO's word for that is no proof, so the simplex method has the last.
+            # If HiPO finds no solution, the simplex method must confirm that.
             if solver != "hipo" and status in ("Infeasible", "Bound on objective reached"):
                 raise NoSolutionError
         raise NotOptimalError(status)
