@@ -26,9 +26,7 @@ def with_twin(case, name="g0"):
     return case.derive(add={"generators": [twin]}, change=change)
 
 
-@pytest.mark.parametrize("seed", range(14))
-def test_identical_units_have_the_optimum_of_brute_force(seed):
-    case = with_twin(committed_case(seed, switched=1, periods=3, grid=seed % 4 == 0))
+def assert_equals_brute_force(case):
     if (best := brute_force(case)) is None:
         with pytest.raises(sed.InfeasibleError):
             sed.solve(case, gap=0)
@@ -38,10 +36,16 @@ def test_identical_units_have_the_optimum_of_brute_force(seed):
     assert day.bound <= best * (1 + 1e-7)
 
 
+@pytest.mark.parametrize("seed", range(14))
+def test_identical_units_have_the_optimum_of_brute_force(seed):
+    case = with_twin(committed_case(seed, switched=1, periods=3, grid=seed % 4 == 0))
+    assert_equals_brute_force(case)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_search_that_starts_with_hipo_has_the_optimum_of_brute_force(monkeypatch, seed):
     case = committed_case(seed, switched=2, periods=3, grid=seed % 2 == 0)
-    best, solvers, run = brute_force(case), set(), highs.Instance.run
+    solvers, run = set(), highs.Instance.run
 
     def noted_run(instance, *args, **options):
         solvers.add(instance.highs.getOptionValue("solver")[1])
@@ -51,13 +55,7 @@ def test_a_search_that_starts_with_hipo_has_the_optimum_of_brute_force(monkeypat
     monkeypatch.setattr(
         relaxation, "Instance", type("Noted", (highs.Instance,), {"run": noted_run})
     )
-    if best is None:
-        with pytest.raises(sed.InfeasibleError):
-            sed.solve(case, gap=0)
-        return
-    day = solved(case, gap=0)
-    assert (day.cost, day.status) == (approx(best, rel=2e-6), "optimal")
-    assert day.bound <= best * (1 + 1e-7)
+    assert_equals_brute_force(case)
     assert "hipo" in solvers
 
 
