@@ -45,16 +45,15 @@ def test_identical_units_have_the_optimum_of_brute_force(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_search_that_starts_with_hipo_has_the_optimum_of_brute_force(monkeypatch, seed):
     case = committed_case(seed, switched=2, periods=3, grid=seed % 2 == 0)
-    solvers, run = set(), highs.Instance.run
+    solvers = set()
 
-    def noted_run(instance, *args, **options):
-        solvers.add(instance.highs.getOptionValue("solver")[1])
-        return run(instance, *args, **options)
+    class Noted(highs.Instance):
+        def run(self, *args, **options):
+            solvers.add(self.highs.getOptionValue("solver")[1])
+            return super().run(*args, **options)
 
     monkeypatch.setattr(relaxation, "_LARGE_ENTRIES", 0)
-    monkeypatch.setattr(
-        relaxation, "Instance", type("Noted", (highs.Instance,), {"run": noted_run})
-    )
+    monkeypatch.setattr(relaxation, "Instance", Noted)
     assert_equals_brute_force(case)
     assert "hipo" in solvers
 
